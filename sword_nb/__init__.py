@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from .graphs import Snapshot as Snapshot
+    from .snapshots import Snapshot as Snapshot
 
 _HOMES = {
-    "Snapshot": "graphs",
+    "Snapshot": "snapshots",
     "wasserstein": "spectra",
     "chebyshev_moments": "moments",
     "Result": "results",
