@@ -54,4 +54,5 @@ class LabelledStream(Sequence[Snapshot]):
         return self.snapshots[index]
 
     def __repr__(self) -> str:
-        return f"{self.name}: {len(self)} snapshots, events at {self.events}, tolerance {self.tolerance}"
+        events = f"events at {self.events}, tolerance {self.tolerance}"
+        return f"{self.name}: {len(self)} snapshots, {events}"
