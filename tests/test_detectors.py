@@ -211,8 +211,10 @@ def test_memory_is_bounded_and_plain(cls):
 @each_class
 def test_an_obvious_change_is_found(cls):
     """An alarm alone proves little, since a metronome has one too: the top score must be there."""
-    # With its default window of 3, MMD scores noise as highly as any change.
-    result = cls(**{"MMD": {"window": 6}}.get(cls.__name__, {})).run(obvious())
+    # With a window of 3, MMD scores noise as highly as any change. LAD's default threshold lies
+    # within this stream's noise, and its one spike could fall in a false alarm's cooldown.
+    options = {"MMD": {"window": 6}, "LAD": {"threshold": 0.02}}.get(cls.__name__, {})
+    result = cls(**options).run(obvious())
     found = any(80 <= alarm <= 85 for alarm in result.alarms)
     assert (found and np.nanargmax(result.scores[:86]) >= 80) == (cls.__name__ not in BLIND)
 

@@ -114,9 +114,7 @@ def _train(network: _Network, y: Any, epochs: int) -> None:
     whole = _batch(network, y, starts)
     while network.epochs < epochs:
         if network.design.original:
-            for part in np.split(
-                network.rng.permutation(starts), range(_BATCH, len(starts), _BATCH)
-            ):
+            for part in np.split(network.rng.permutation(starts), range(_BATCH, len(starts), _BATCH)):
                 _adam_step(network, network.gradients(*_batch(network, y, part)))
         else:
             for weight, gradient in zip(network.weights, network.gradients(*whole)):
@@ -131,7 +129,9 @@ _lock = threading.Lock()
 
 def _trained(examples: Floats, design: Design, epochs: int) -> _Network:
     key = hashlib.blake2b(examples.tobytes()).digest(), examples.shape, design
-    network, saved = _trainings.pop(key, None) or (_Network(examples.shape[1], design), {})
+    if key not in _trainings:
+        _trainings[key] = _Network(examples.shape[1], design), {}
+    network, saved = _trainings.pop(key)  # an interrupted training is forgotten
     if epochs not in saved:
         if network.epochs > epochs:
             network = _Network(examples.shape[1], design)

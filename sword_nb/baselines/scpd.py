@@ -34,7 +34,7 @@ def damped_moments(moments: ArrayLike) -> Floats:
 def _bin_weights(k: int, bins: int) -> Floats:
     "What each of the moments 0 to k adds to each bin."
     phi, j = np.arccos(np.linspace(-1 + 1e-8, 1 - 1e-8, bins + 1)), np.arange(1, k + 1)[:, None]
-    return np.diff(np.vstack([-phi, -2 * np.sin(j * phi) / j]) / np.pi)
+    return np.asarray(np.diff(np.vstack([-phi, -2 * np.sin(j * phi) / j]) / np.pi), np.float64)
 
 
 @jit

@@ -38,7 +38,7 @@ def _smooth(series: Floats, n: int, edge: bool) -> Floats:
     ends = [series[[end] * (n - 1)] * edge for end in (0, -1)]
     padded = np.concatenate([ends[0], series, ends[1]])
     terms = ((n - abs(j + 1 - n)) * padded[j : j + len(series)] for j in range(2 * n - 1))
-    return np.asarray(sum(terms)) / n**2
+    return np.asarray(sum(terms) / n**2, np.float64)
 
 
 def _distances(codes: Floats, lag: int) -> Floats:
@@ -69,6 +69,11 @@ class _Offline(FeatureDetector):
 
     looks_ahead: ClassVar[bool] = True
 
+    @property
+    def shortest(self) -> int:
+        "The fewest snapshots in which there can be an alarm."
+        return self.warmup + 1
+
     def _refuse(self, action: str) -> NoReturn:
         raise ValueError(
             f"{self.name} reads later snapshots to score earlier ones, so it cannot {action}; "
@@ -98,10 +103,10 @@ class _Offline(FeatureDetector):
                 signatures.append(signature)
                 times.append(time)
                 bar.update()
-        if len(times) <= self.warmup and not allow_short:
+        if len(times) < self.shortest and not allow_short:
             raise ValueError(
                 f"the stream is too short: it has {len(times)} snapshots, and {self.name} needs "
-                f"{self.warmup + 1} with these settings. Use shorter windows or smaller bins"
+                f"{self.shortest} with these settings. Use shorter windows or smaller bins"
             )
         worker = self.fresh()
         return self._result([worker.decide(signatures)], times, 0)
@@ -130,13 +135,7 @@ class TIRE(_Offline):
     default_threshold: ClassVar[float] = 0.1
 
     def __post_init__(self) -> None:
-        for name, least in {
-            "window": 1,
-            "parallel": 1,
-            "shared": 1,
-            "epochs": 0,
-            "seed": 0,
-        }.items():
+        for name, least in {"window": 1, "parallel": 1, "shared": 1, "epochs": 0, "seed": 0}.items():
             whole_number(name, getattr(self, name), least)
         whole_number("latent", self.latent, self.shared)
         real_number("penalty", self.penalty, low=0)
@@ -146,9 +145,7 @@ class TIRE(_Offline):
         if self.prefix is not None:
             whole_number("prefix", self.prefix, self._least)
         if self.delayed and (self.prefix is None or self.variant != "sword"):
-            raise ValueError(
-                "delayed=True needs a prefix and variant='sword'; all else reads to the end"
-            )
+            raise ValueError("delayed=True needs a prefix and variant='sword'; all else reads to the end")
         require("torch", "tire")
         super().__post_init__()
 
@@ -156,6 +153,11 @@ class TIRE(_Offline):
     def _least(self) -> int:
         "The fewest snapshots to train on: one group, and one distance to weight the views by."
         return self.window + max(self.parallel, self.window if self.variant == "original" else 1)
+
+    @property
+    def shortest(self) -> int:
+        "The fewest snapshots in which there can be an alarm: also a training and two windows."
+        return max(super().shortest, self._least, 2 * self.window)
 
     @property
     def look_ahead(self) -> int:
@@ -177,9 +179,7 @@ class TIRE(_Offline):
             "frequency": Design(1, 1, *common, 2 * self.seed + 1, original, 10 * original),
         }
         codes = [
-            shared_codes(
-                _view(table, n, view, train_on), design, epochs=self.epochs, train_on=train_on
-            )
+            shared_codes(_view(table, n, view, train_on), design, epochs=self.epochs, train_on=train_on)
             for view, design in designs.items()
             if self.domain in (view, "both")
         ]
@@ -193,9 +193,7 @@ class TIRE(_Offline):
         "The scores of a whole stream."
         table, original = np.asarray(signatures, np.float64), self.variant == "original"
         if len(table) < (self.prefix or 0):
-            raise ValueError(
-                f"prefix is {self.prefix}, but the stream has only {len(table)} snapshots"
-            )
+            raise ValueError(f"prefix is {self.prefix}, but the stream has only {len(table)} snapshots")
         if len(table) < max(self._least, 2 * self.window):
             return np.full(len(table), np.nan)
         scores = _dissimilarity(self._codes(table), self.window, original)
