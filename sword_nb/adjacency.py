@@ -101,7 +101,10 @@ def _compress(
         if len(w):
             weights[middle[high]] = w[e]
         middle[high] += 1
-    for starts, stops, free in ((indptr, middle, middle.copy()), (middle, indptr[1:], indptr.copy())):
+    for starts, stops, free in (
+        (indptr, middle, middle.copy()),
+        (middle, indptr[1:], indptr.copy()),
+    ):
         for row in range(len(nodes)):
             for entry in range(starts[row], stops[row]):
                 column = indices[entry]

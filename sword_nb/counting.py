@@ -13,7 +13,9 @@ from .compiled import jit, thread_map
 
 # %% ../nbs/04_counting.ipynb #c6
 @jit
-def _out_and_back(indptr: Integers, indices: Integers, values: Floats) -> tuple[Floats, float, float]:
+def _out_and_back(
+    indptr: Integers, indices: Integers, values: Floats
+) -> tuple[Floats, float, float]:
     "Each row's share (1/degree, or 1 with weights), and the walks of 2 and of 4 steps."
     share = np.ones(len(indptr) - 1)
     if not len(values):

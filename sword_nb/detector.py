@@ -44,7 +44,11 @@ _BATCH_SNAPSHOTS, _BATCH_LINKS, _TINY, _LARGE = 256, 1_000_000, 1500, 200_000
 
 
 def _batches(graphs: Iterable[Graph], start: int) -> Iterator[list[tuple[Snapshot, int]]]:
-    if is_graph(graphs) or isinstance(graphs, str | os.PathLike) or not isinstance(graphs, Iterable):
+    if (
+        is_graph(graphs)
+        or isinstance(graphs, str | os.PathLike)
+        or not isinstance(graphs, Iterable)
+    ):
         raise ValueError(
             f"expected a stream of graphs, got {type(graphs).__name__}; "
             "use update for one graph, and detect or read_edges for a file"
@@ -98,7 +102,9 @@ class Detector:
     def fresh(self, **changes: Any) -> Self:
         "A detector that has seen nothing, with these settings but for `changes`."
         if unknown := changes.keys() - (settings := self.settings()).keys():
-            raise ValueError(f"{self.name} has no setting {min(unknown)!r}; it has {', '.join(settings)}")
+            raise ValueError(
+                f"{self.name} has no setting {min(unknown)!r}; it has {', '.join(settings)}"
+            )
         return type(self)(**settings | changes)
 
     @property
@@ -126,7 +132,9 @@ class Detector:
     def notes(self) -> list[str]:
         "What a reader of the result should know about the detector's state."
         missing = self.warmup + 1 - self.index
-        return [f"{self.name} is still warming up: it needs {missing} more snapshots."] * (missing > 0)
+        return [f"{self.name} is still warming up: it needs {missing} more snapshots."] * (
+            missing > 0
+        )
 
     def signatures(
         self, graphs: Iterable[Graph], *, start: int = 0
@@ -172,7 +180,10 @@ class Detector:
     ) -> Result:
         "`run`, from the pairs of signature and time that `signatures` gives."
         start, parts, times = self.index, [], list[Any]()
-        with self._undo_on_error(), progress_bar(total=total, label=self.name, show=progress) as bar:
+        with (
+            self._undo_on_error(),
+            progress_bar(total=total, label=self.name, show=progress) as bar,
+        ):
 
             def counted() -> Iterator[tuple[Signature, Any]]:
                 for pair in pairs:
@@ -188,7 +199,7 @@ class Detector:
             if start == 0 and self.index <= self.warmup and refuse:
                 raise ValueError(
                     f"the stream is too short: it has {self.index} snapshots, and {self.name} "
-                    f"needs {self.warmup + 1} with these settings. Use shorter windows or smaller bins"
+                    f"needs {self.warmup + 1} with its settings. Use shorter windows or finer bins"
                 )
         return self._result(parts, times, start)
 
@@ -210,7 +221,9 @@ class Detector:
             times=times,
             start=start,
             method=self.name,
-            columns={key: np.concatenate([p.columns[key] for p in parts]) for key in parts[0].columns},
+            columns={
+                key: np.concatenate([p.columns[key] for p in parts]) for key in parts[0].columns
+            },
             explanations={i: told for part in parts for i, told in part.explanations.items()},
             notes=self.notes(),
         )
@@ -219,7 +232,9 @@ class Detector:
         "Write the settings and the state to `path`, for `sword_nb.load`."
         from importlib import import_module
 
-        import_module("sword_nb.checkpoints").save(self, path)  # it knows every detector: a later page
+        import_module("sword_nb.checkpoints").save(
+            self, path
+        )  # it knows every detector: a later page
 
 # %% ../nbs/08a_detector.ipynb #c10
 class ThresholdDetector(Detector):

@@ -14,7 +14,17 @@ from numpy.typing import NDArray
 
 from .adjacency import Adjacency, Floats, Integers, normalised_weights, row_chunks
 from .compiled import jit, thread_count, thread_map
-from .lanes import LANES, Rows, accumulate, aligned_rows, load, prefetch, signs, splat, store
+from sword_nb.lanes import (
+    LANES,
+    Rows,
+    accumulate,
+    aligned_rows,
+    load,
+    prefetch,
+    signs,
+    splat,
+    store,
+)
 
 # %% ../nbs/03a_hutchinson.ipynb #c5
 def shifted_laplacian(matrix: Any) -> Any:
@@ -47,100 +57,119 @@ def _mix(key: np.uint64, count: int) -> np.uint64:
 
 
 @jit
-def _start(indptr: Integers, walk: bool, rows: Rows, seed: int, index: int, block: int) -> None:
-    "Fill `rows` with one block of probes: z, or for the form without values D^-1/2 z."
-    key = _mix(_mix(_mix(np.uint64(0), seed), index), block)
-    for i in range(len(rows)):
-        degree = np.float32(indptr[i + 1] - indptr[i] if walk else 1)
-        store(rows, i, signs(_mix(key, i)) * splat(np.float32(1) / np.sqrt(degree)))
+def _start(
+    indptr: Integers, walk: bool, rows: Rows, seed: int, index: int, block: int, width: int
+) -> None:
+    "Fill `rows` with `width` blocks of probes: z, or for the form without values D^-1/2 z."
+    for side in range(width):
+        key = _mix(_mix(_mix(np.uint64(0), seed), index), block + side)
+        for i in range(len(indptr) - 1):
+            degree = np.float32(indptr[i + 1] - indptr[i] if walk else 1)
+            store(
+                rows, width * i + side, signs(_mix(key, i)) * splat(np.float32(1) / np.sqrt(degree))
+            )
 
 
 def probe_signs(adjacency: Adjacency, probes: int, seed: int = 0, index: int = 0) -> Floats:
     "The probes that the kernel uses, one to a row, over all nodes."
     z, rows = np.ones((probes, adjacency.n_nodes)), aligned_rows(len(adjacency.nodes))
     for first in range(0, probes, LANES):
-        _start(adjacency.indptr, False, rows, seed, index, first // LANES)
+        _start(adjacency.indptr, False, rows, seed, index, first // LANES, 1)
         z[first : first + LANES, adjacency.nodes] = rows.T[: probes - first]
     return z
 
 # %% ../nbs/03a_hutchinson.ipynb #c11
-_GROUP, _AHEAD, _FAR = 256, 48, 30_000
+_GROUP, _AHEAD = 256, 64
+_Values = NDArray[np.float32] | None
+
+
+@jit
+def _finish(current: Rows, other: Rows, row: int, total: Any, degree: Any, first: bool) -> Any:
+    "Apply the recurrence to one row. Returns its terms of the two inner products."
+    new = total * splat(np.float32(-1) / degree)
+    if not first:
+        new = new + new - load(other, row)
+    store(other, row, new)
+    scaled = new * splat(degree)
+    return scaled * load(current, row), scaled * new
 
 
 @jit
 def _product(
     indptr: Integers,
     indices: Integers,
-    values: NDArray[np.float32],
+    values: _Values,
     current: Rows,
     other: Rows,
     first: bool,
     bounds: Integers,
     sums: Floats,
+    twin: Floats | None,
 ) -> None:
     "One step for the rows `bounds[c]:bounds[c + 1]`, whose inner products go to `sums[2c:2c + 2]`."
-    weighted, far = len(values) > 0, len(current) > _FAR
-    last, zero = np.uint64(len(indices) - 1), splat(0)
+    width, last, zero = 1 if twin is None else 2, np.uint64(len(indices) - 1), splat(0)
     for chunk in range(len(bounds) - 1):
         for top in range(bounds[chunk], bounds[chunk + 1], _GROUP):
-            cross = square = zero
+            cross = square = twin_cross = twin_square = zero
             for i in range(np.uint32(top), np.uint32(min(top + _GROUP, bounds[chunk + 1]))):
                 start, stop = np.uint64(indptr[i]), np.uint64(indptr[i + 1])
-                degree, total = np.float32(1 if weighted else indptr[i + 1] - indptr[i]), zero
+                degree = np.float32(indptr[i + 1] - indptr[i] if values is None else 1)
+                total = twin_total = zero
                 while start < stop:
-                    end, part = min(start + np.uint64(_GROUP), stop), zero
+                    end, part, twin_part = min(start + np.uint64(_GROUP), stop), zero, zero
                     for e in range(start, end):
-                        if far:
-                            prefetch(current, indices[min(np.uint64(e) + np.uint64(_AHEAD), last)])
-                        neighbour = load(current, indices[e])
-                        part = part + (neighbour * splat(values[e]) if weighted else neighbour)
-                    start, total = end, total + part
-                new = total * splat(np.float32(-1) / degree)
-                if not first:
-                    new = new + new - load(other, i)
-                store(other, i, new)
-                scaled = new * splat(degree)
-                cross, square = cross + scaled * load(current, i), square + scaled * new
+                        value = splat(1 if values is None else values[e])
+                        part = part + value * load(current, width * indices[e])
+                        if twin is not None:
+                            twin_part = twin_part + value * load(current, 2 * indices[e] + 1)
+                            soon = indices[min(np.uint64(e) + np.uint64(_AHEAD), last)]
+                            prefetch(current, 2 * soon)
+                            prefetch(current, 2 * soon + 1)
+                    start, total, twin_total = end, total + part, twin_total + twin_part
+                x, y = _finish(current, other, width * i, total, degree, first)
+                cross, square = cross + x, square + y
+                if twin is not None:
+                    x, y = _finish(current, other, 2 * i + 1, twin_total, degree, first)
+                    twin_cross, twin_square = twin_cross + x, twin_square + y
             accumulate(sums, 2 * chunk, cross)
             accumulate(sums, 2 * chunk + 1, square)
+            if twin is not None:
+                accumulate(twin, 2 * chunk, twin_cross)
+                accumulate(twin, 2 * chunk + 1, twin_square)
 
 # %% ../nbs/03a_hutchinson.ipynb #c13
-_SMALL, _LARGE = 300_000, 1_500_000  # entries times products; entries
-
-
 @jit
 def _whole_block(
     indptr: Integers,
     indices: Integers,
-    values: NDArray[np.float32],
-    rows: Rows,
-    bounds: Integers,
-    sums: Floats,
-    seed: int,
-    index: int,
-    block: int,
-) -> None:
-    current, other = rows[: len(rows) // 2], rows[len(rows) // 2 :]
-    _start(indptr, len(values) == 0, current, seed, index, block)
-    for step in range(len(sums)):
-        _product(indptr, indices, values, current, other, step == 0, bounds, sums[step])
-        current, other = other, current
-
-
-def _split_block(
-    matrix: tuple[Integers, Integers, NDArray[np.float32]],
+    values: _Values,
     rows: Rows,
     bounds: Integers,
     sums: Floats,
     key: tuple[int, int, int],
 ) -> None:
     current, other = rows[: len(rows) // 2], rows[len(rows) // 2 :]
-    _start(matrix[0], len(matrix[2]) == 0, current, *key)
+    _start(indptr, values is None, current, key[0], key[1], key[2], 1)
+    for step in range(len(sums)):
+        _product(indptr, indices, values, current, other, step == 0, bounds, sums[step], None)
+        current, other = other, current
+
+
+def _twin_blocks(
+    matrix: tuple[Integers, Integers, _Values],
+    rows: Rows,
+    bounds: Integers,
+    sums: Floats,
+    key: tuple[int, int, int],
+) -> None:
+    current, other = rows[: len(rows) // 2], rows[len(rows) // 2 :]
+    _start(matrix[0], matrix[2] is None, current, *key, 2)
 
     def chunk(step: int, c: int) -> None:
-        _product(*matrix, current, other, step == 0, bounds[c : c + 2], sums[step, 2 * c :])
+        own, twin = sums[0, step, 2 * c :], sums[1, step, 2 * c :]
+        _product(*matrix, current, other, step == 0, bounds[c : c + 2], own, twin)
 
-    for step in range(len(sums)):
+    for step in range(sums.shape[1]):
         thread_map(partial(chunk, step), range(len(bounds) - 1))
         current, other = other, current
 
@@ -163,21 +192,21 @@ def hutchinson_traces(
     adjacency: Adjacency, k: int, probes: int = 30, seed: int = 0, index: int = 0
 ) -> Floats:
     "Estimates of the traces of T_1 to T_k over the active nodes."
-    n, entries = len(adjacency.nodes), len(adjacency.indices)
-    matrix = adjacency.indptr, adjacency.indices, normalised_weights(adjacency).astype(np.float32)
-    blocks, steps, bounds = -(-probes // LANES), (k + 1) // 2, row_chunks(adjacency.indptr, 300_000)
-    sums = np.zeros((blocks, steps, 2 * (len(bounds) - 1), LANES))
+    n, entries, values = len(adjacency.nodes), len(adjacency.indices), normalised_weights(adjacency)
+    matrix = adjacency.indptr, adjacency.indices, values.astype(np.float32) if len(values) else None
+    blocks, steps, bounds = -(-probes // LANES), (k + 1) // 2, row_chunks(adjacency.indptr, 100_000)
+    sums = np.zeros((blocks + blocks % 2, steps, 2 * (len(bounds) - 1), LANES))
 
     def whole(block: int) -> None:
-        _whole_block(*matrix, aligned_rows(2 * n), bounds, sums[block], seed, index, block)
+        _whole_block(*matrix, aligned_rows(2 * n), bounds, sums[block], (seed, index, block))
 
-    if entries * steps < _SMALL:
+    if n > 50_000 or min(thread_count(), len(bounds) - 1) > max(blocks, 2):
+        rows = aligned_rows(4 * n)
+        for block in range(0, blocks, 2):
+            _twin_blocks(matrix, rows, bounds, sums[block : block + 2], (seed, index, block))
+    elif (entries + 4 * n) * steps > 200_000:
+        thread_map(whole, range(blocks))
+    else:  # quicker than waking a thread
         for block in range(blocks):
             whole(block)
-    elif entries < _LARGE and min(thread_count(), len(bounds) - 1) <= blocks:
-        thread_map(whole, range(blocks))
-    else:
-        rows = aligned_rows(2 * n)
-        for block in range(blocks):
-            _split_block(matrix, rows, bounds, sums[block], (seed, index, block))
     return _traces(sums, probes, n)[:k]

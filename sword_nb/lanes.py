@@ -23,9 +23,9 @@ Rows = NDArray[np.float32]  # LANES columns, one row for each node
 
 
 def aligned_rows(count: int) -> Rows:
-    "Uninitialised rows, each of which is exactly one cache line."
-    block = np.empty((count + 1) * LANES, np.float32)
-    skip = -block.__array_interface__["data"][0] % 64 // 4
+    "Uninitialised rows, each exactly one cache line, in aligned pairs."
+    block = np.empty((count + 2) * LANES, np.float32)
+    skip = -block.__array_interface__["data"][0] % 128 // 4
     return block[skip : skip + count * LANES].reshape(count, LANES)
 
 # %% ../nbs/03_lanes.ipynb #c7
@@ -118,7 +118,9 @@ def prefetch(builder: Any, rows: Any, row: Any) -> None:
     kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
     function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
     place = builder.bitcast(_row(builder, rows, row), cgutils.voidptr_t)
-    builder.call(function, [place, _INT(0), _INT(3), _INT(1)])  # to read, into every cache level
+    builder.call(
+        function, [place, _INT(0), _INT(2), _INT(1)]
+    )  # to read, into the second-level cache
 
 # %% ../nbs/03_lanes.ipynb #c10
 def _define_arithmetic(symbol: Callable[..., Any], instruction: str) -> None:

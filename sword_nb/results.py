@@ -38,7 +38,9 @@ class Step:
 # %% ../nbs/07a_results.ipynb #c6
 def format_times(times: Iterable[Any]) -> list[str]:
     "Times as short text, all in one format."
-    times = [t.astype("datetime64[us]").item() if isinstance(t, np.datetime64) else t for t in times]
+    times = [
+        t.astype("datetime64[us]").item() if isinstance(t, np.datetime64) else t for t in times
+    ]
     clocks = [t.time() for t in times if isinstance(t, datetime)]
     if all(clock == time() for clock in clocks):
         return [str(t.date()) if isinstance(t, datetime) else printable(t) for t in times]
@@ -65,7 +67,9 @@ def _event_positions(events: Iterable[Any], x: list[Any], kind: str, start: int)
     for event in events:
         if isinstance(event, Integral):
             if not start <= int(event) < start + len(x):
-                raise ValueError(f"event {event} is not among snapshots {start} to {start + len(x) - 1}")
+                raise ValueError(
+                    f"event {event} is not among snapshots {start} to {start + len(x) - 1}"
+                )
             places.append(x[int(event) - start])
         elif kind == "date" and not isinstance(event, Real):
             stamp = pd.Timestamp(event)
@@ -112,7 +116,9 @@ class Result:
 
     def _summary(self) -> str:
         count = len(self.alarms)
-        text = f"{self.method}: {count or 'no'} alarm{'s' * (count != 1)} in {len(self):,} snapshots"
+        text = (
+            f"{self.method}: {count or 'no'} alarm{'s' * (count != 1)} in {len(self):,} snapshots"
+        )
         if self._dated:
             first, last = format_times([self.times[0], self.times[-1]])
             text += f", {first} to {last}"
@@ -126,14 +132,22 @@ class Result:
             | ({"time": moment} if self._dated else {})
             | {"score": f"{self.scores[i - self.start]:.4g}"}
             | {"threshold": f"{self.thresholds[i - self.start]:.4g}"}
-            | ({"why": printable(self.explanations[i].get("explanation", ""))} if i in self.explanations else {})
+            | (
+                {"why": printable(self.explanations[i].get("explanation", ""))}
+                if i in self.explanations
+                else {}
+            )
             for i, moment in zip(self.alarms, when)
         ]
 
     def __repr__(self) -> str:
         lines, rows = [self._summary()], self._alarm_rows()
         if rows:
-            widths = {key: max(len(key), *(len(row[key]) for row in rows)) for key in rows[0] if key != "why"}
+            widths = {
+                key: max(len(key), *(len(row[key]) for row in rows))
+                for key in rows[0]
+                if key != "why"
+            }
             lines.append("  ".join(key.rjust(width) for key, width in widths.items()))
             for row in rows:
                 lines.append("  ".join(row[key].rjust(width) for key, width in widths.items()))
@@ -143,7 +157,9 @@ class Result:
     def _repr_html_(self) -> str:
         import pandas as pd
 
-        table = pd.DataFrame(self._alarm_rows()).to_html(index=False, border=0) if self.alarms else ""
+        table = (
+            pd.DataFrame(self._alarm_rows()).to_html(index=False, border=0) if self.alarms else ""
+        )
         notes = "".join(f"<li>{html.escape(printable(note))}</li>" for note in self.notes)
         text = f"<p><b>{html.escape(self._summary())}</b></p>{table}{notes and f'<ul>{notes}</ul>'}"
         text = text.replace("$", "<span>$</span>")  # not mathematics
@@ -181,8 +197,12 @@ class Result:
         at = [i - self.start for i in self.alarms]
         axes.plot(x, self.scores, color=colour(self.method), label="score")
         axes.plot(x, self.thresholds, color="grey", ls="--", lw=1, label="threshold")
-        axes.plot([x[i] for i in at], self.scores[at], "v", color="#D55E00", label="alarm", clip_on=False)
+        axes.plot(
+            [x[i] for i in at], self.scores[at], "v", color="#D55E00", label="alarm", clip_on=False
+        )
         axes.set_ylabel("score")
-        axes.set_title(plot_text(self._summary() if title is None else title), loc="left", fontsize=11)
+        axes.set_title(
+            plot_text(self._summary() if title is None else title), loc="left", fontsize=11
+        )
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
         return axes

@@ -55,7 +55,9 @@ def wasserstein(
     "The exact 1-Wasserstein distance between two graphs' spectra. Their sizes may differ."
     from scipy.stats import wasserstein_distance
 
-    x, y = (spectrum(g, weighted=weighted, directed=directed, signed=signed) for g in (graph, other))
+    x, y = (
+        spectrum(g, weighted=weighted, directed=directed, signed=signed) for g in (graph, other)
+    )
     return float(wasserstein_distance(x, y))
 
 # %% ../nbs/02_spectra.ipynb #c13
@@ -76,7 +78,12 @@ def eigenvalue_traces(adjacency: Adjacency, k: int) -> Floats:
 
 
 def dense_moments(
-    graph: Graph, k: int = 4, *, weighted: bool = False, directed: bool = False, signed: bool = False
+    graph: Graph,
+    k: int = 4,
+    *,
+    weighted: bool = False,
+    directed: bool = False,
+    signed: bool = False,
 ) -> Floats:
     "Moments 1 to k from dense eigenvalues: the reference for the faster ways."
     adjacency = as_snapshot(graph).adjacency(weighted=weighted, directed=directed, signed=signed)

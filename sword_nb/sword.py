@@ -42,7 +42,7 @@ class MomentDetector(WindowDetector):
         return chebyshev_moments(snapshot, index=index, **self.signature_settings())
 
     def shares_prefix(self, other: "MomentDetector") -> bool:
-        "Whether the two values of `k` are computed in one way, and so agree in their first moments."
+        "Whether the two values of `k` take one route, and so agree in their first moments."
         switches = {"auto": (2, 4), "exact": (4,), "hutchinson": ()}[self.method]
         return all((self.k > switch) == (other.k > switch) for switch in switches)
 

@@ -20,7 +20,8 @@ from .compiled import jit
 def _weights(size: int, decay: float | None) -> Floats:
     "The weights of one window, oldest first."
     weights: Floats = (1.0 if decay is None else decay) ** np.arange(size - 1.0, -1, -1)
-    return weights / weights.sum()
+    weights /= weights.sum()
+    return weights
 
 # %% ../nbs/06_windows.ipynb #c8
 MODES = ("mean_pairwise", "mean_distance", "weighted_gamma")
