@@ -114,7 +114,9 @@ def _train(network: _Network, y: Any, epochs: int) -> None:
     whole = _batch(network, y, starts)
     while network.epochs < epochs:
         if network.design.original:
-            for part in np.split(network.rng.permutation(starts), range(_BATCH, len(starts), _BATCH)):
+            for part in np.split(
+                network.rng.permutation(starts), range(_BATCH, len(starts), _BATCH)
+            ):
                 _adam_step(network, network.gradients(*_batch(network, y, part)))
         else:
             for weight, gradient in zip(network.weights, network.gradients(*whole)):

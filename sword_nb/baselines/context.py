@@ -44,14 +44,19 @@ _ROUNDS = {"mean": 1, "singular": 10_000}
 def _angles(cosines: Floats, window: int, rounds: int) -> Floats:
     z = np.full(len(cosines), np.nan)
     mix, image = np.empty(window), np.empty(window)  # entry i belongs to row t - 1 - i
+    among = np.empty((window, window))
     for t in range(window, len(cosines)):
-        mix[:], z[t] = 1 / window, 0.0
+        for i in range(window):
+            mix[i] = 1 / window
+            for j in range(i, window):
+                among[i, j] = among[j, i] = cosines[t - 1 - i, j - i]
+        z[t] = 0.0
         for _ in range(rounds if cosines[t, 0] > 0 else 0):
             along = square = size = moved = 0.0
             for i in range(window):
                 total = 0.0
                 for j in range(window):
-                    total += cosines[t - 1 - min(i, j), abs(i - j)] * mix[j]
+                    total += among[i, j] * mix[j]
                 image[i] = total
                 along += mix[i] * cosines[t, i + 1]
                 square += mix[i] * total

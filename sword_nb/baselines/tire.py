@@ -135,7 +135,13 @@ class TIRE(_Offline):
     default_threshold: ClassVar[float] = 0.1
 
     def __post_init__(self) -> None:
-        for name, least in {"window": 1, "parallel": 1, "shared": 1, "epochs": 0, "seed": 0}.items():
+        for name, least in {
+            "window": 1,
+            "parallel": 1,
+            "shared": 1,
+            "epochs": 0,
+            "seed": 0,
+        }.items():
             whole_number(name, getattr(self, name), least)
         whole_number("latent", self.latent, self.shared)
         real_number("penalty", self.penalty, low=0)
@@ -145,7 +151,9 @@ class TIRE(_Offline):
         if self.prefix is not None:
             whole_number("prefix", self.prefix, self._least)
         if self.delayed and (self.prefix is None or self.variant != "sword"):
-            raise ValueError("delayed=True needs a prefix and variant='sword'; all else reads to the end")
+            raise ValueError(
+                "delayed=True needs a prefix and variant='sword'; all else reads to the end"
+            )
         require("torch", "tire")
         super().__post_init__()
 
@@ -179,7 +187,9 @@ class TIRE(_Offline):
             "frequency": Design(1, 1, *common, 2 * self.seed + 1, original, 10 * original),
         }
         codes = [
-            shared_codes(_view(table, n, view, train_on), design, epochs=self.epochs, train_on=train_on)
+            shared_codes(
+                _view(table, n, view, train_on), design, epochs=self.epochs, train_on=train_on
+            )
             for view, design in designs.items()
             if self.domain in (view, "both")
         ]
@@ -193,7 +203,9 @@ class TIRE(_Offline):
         "The scores of a whole stream."
         table, original = np.asarray(signatures, np.float64), self.variant == "original"
         if len(table) < (self.prefix or 0):
-            raise ValueError(f"prefix is {self.prefix}, but the stream has only {len(table)} snapshots")
+            raise ValueError(
+                f"prefix is {self.prefix}, but the stream has only {len(table)} snapshots"
+            )
         if len(table) < max(self._least, 2 * self.window):
             return np.full(len(table), np.nan)
         scores = _dissimilarity(self._codes(table), self.window, original)
