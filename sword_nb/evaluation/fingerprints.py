@@ -125,11 +125,14 @@ def _function_parts(function: FunctionType) -> list[Any]:
 
 
 def _opened(value: Any, attributes: list[str], above: tuple[Any, ...]) -> Any:
-    "`value`; or, for a module of the user's, those of its `attributes` that exist."
+    "`value`; or, for a module of the user's, its source and those `attributes` that it has."
     if not isinstance(value, ModuleType) or _installed(value.__name__):
         return value
     inside = {} if value in above else vars(value)
-    return {a: _opened(inside[a], attributes, (*above, value)) for a in attributes if a in inside}
+    source = Path(inside["__file__"]).read_bytes() if inside.get("__file__") else None
+    return source, [
+        _opened(inside[a], attributes, (*above, value)) for a in attributes if a in inside
+    ]
 
 
 def _class_parts(cls: type) -> list[Any]:
@@ -165,7 +168,8 @@ def _code_parts(value: Any) -> Any:
     if callable(value) and (owner is None or isinstance(owner, ModuleType)):
         name = getattr(value, "__qualname__", None) or getattr(value, "__name__", "<")
         home = getattr(value, "__module__", None) or type(value).__module__
-        if "<" not in name and (stamp := _installed(home)):
+        written_in = getattr(value, "__globals__", {}).get("__name__", home)  # a wrapper's own home
+        if "<" not in name and (stamp := _installed(home)) and _installed(written_in):
             return stamp, name
         if isinstance(value, FunctionType):
             return _function_parts(value)
@@ -200,5 +204,5 @@ def fingerprint(*values: object) -> str | None:
     "A hash of the content of `values`, code included. None if one of them cannot be described."
     try:
         return _hash(_describe(values, {}))
-    except (_UnknownError, RecursionError, ValueError, ImportError):
+    except (_UnknownError, RecursionError, ValueError, ImportError, OSError):
         return None
