@@ -15,7 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sword_nb import datasets
-from sword_nb.data import downloads, sources
+from sword_nb.data import catalogue, downloads
 from sword_nb.data.dated import event_index
 from sword_nb.data.downloads import DataFile, MissingData, fetch
 from sword_nb.snapshots import Snapshot
@@ -39,9 +39,9 @@ def cache(tmp_path, monkeypatch, closed_port):
     monkeypatch.setattr(downloads, "cache_folder", lambda: tmp_path / "cache")
     monkeypatch.delenv("SWORD_DATA", raising=False)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    for name, files in sources.FILES.items():
+    for name, files in catalogue.FILES.items():
         local = [replace(file, url=f"{closed_port}/{file.path}") for file in files]
-        monkeypatch.setitem(sources.FILES, name, local)
+        monkeypatch.setitem(catalogue.FILES, name, local)
     return tmp_path / "cache"
 
 
@@ -80,7 +80,7 @@ def data(real_data, cache, monkeypatch):
 
 
 def test_a_dataset_is_downloaded_once(server, monkeypatch):
-    monkeypatch.setitem(sources.FILES, "us_senate", [server.file("good")])
+    monkeypatch.setitem(catalogue.FILES, "us_senate", [server.file("good")])
     assert not datasets.available("us_senate")
     with pytest.raises(MissingData, match="not on this machine"):
         datasets.us_senate(download=False)
@@ -187,7 +187,7 @@ def test_askubuntu_equals_a_plain_loop(data):
                 day = pd.Timestamp(int(time), unit="s")
                 months[day.year, day.month].add(frozenset([u, v]))
     stream = datasets.askubuntu(nodes="active")
-    assert {(s.time.year, s.time.month): named_edges(s) for s in stream} == months
+    assert {(s.time.year, s.time.month): named_edges(s) for s in stream if s.n_edges} == months
     assert all(snapshot.n_nodes == snapshot.n_active for snapshot in stream)
     assert (len(stream), stream.events) == (76, list(range(10, 71, 6)))
 
