@@ -110,4 +110,6 @@ class LAD(ContextDetector):
     def compare_all(self, table: NDArray[Any]) -> Floats:
         "The score of every row of a table of eigenvalues."
         short, long = self.short_window, self.long_window
-        return context_scores(table[:, : self.k], short_window=short, long_window=long, order=self.order)
+        return context_scores(
+            table[:, : self.k], short_window=short, long_window=long, order=self.order
+        )
