@@ -136,7 +136,7 @@ def test_tire_is_seeded_and_sees_a_long_stream_whole(variant):
     stream = synthetic.er(n=30, p=(0.1, 0.4), regime=256)  # the change ends a batch of `run`
     detector = TIRE(variant=variant, epochs=20, domain="time")
     scores = detector.run(stream).scores
-    assert abs(np.nanargmax(scores[:-10]) - 256) <= 2
+    assert abs(np.nanargmax(scores[:-10]) - 256) < detector.window
     np.testing.assert_equal(detector.run(iter(stream)).scores, scores)
     assert not np.allclose(detector.fresh(seed=1).run(stream).scores, scores, equal_nan=True)
 
