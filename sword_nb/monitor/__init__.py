@@ -1,0 +1,1 @@
+"""The label-free monitor, step by step. `sword_nb.Monitor` is the result."""
