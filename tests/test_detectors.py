@@ -41,6 +41,7 @@ BLIND = {"Constant", "Noise"}  # controls that do not look at the graphs
 VARIANTS = {
     "Sword": [{"k": 7, "method": "hutchinson", "decay": 0.7, "percentile": 80}],
     "SCPD": [{"bins": None, "weighted": True, "directed": True, "threshold": 1e-5}],
+    "LADdos": [{"bins": 9, "binning": "centre", "short_window": 3, "long_window": 3}],
     "LAD": [{"k": 40, "short_window": 1, "long_window": 2, "order": "difference_first"}],
     "CUSUM": [{"percentile": 90, "calibration": 7, "slack": 0.2}, {"threshold": 2, "cooldown": 0}],
     "EWMA": [{"percentile": 90, "smoothing": 0.5}],

@@ -6,6 +6,8 @@
 __all__ = ['edge_keys', 'Hamming']
 
 # %% ../../nbs/29_baselines.hamming.ipynb #c2
+import re
+from collections.abc import Sequence
 from functools import lru_cache
 from hashlib import blake2b
 from typing import Any, ClassVar
@@ -32,22 +34,43 @@ def _text(name: Any) -> str:
 
 
 @lru_cache(maxsize=4096, typed=True)
-def _node_key(name: Any) -> bytes:
-    return blake2b(_text(name).encode(errors="surrogatepass"), digest_size=8).digest()
+def _number(name: Any) -> int:
+    "A name as a signed 64-bit number: itself if it reads as one, or else a hash."
+    text = _text(name)
+    if re.fullmatch("0|-?[1-9][0-9]{0,18}", text) and -(2**63) <= int(text) < 2**63:
+        return int(text)
+    digest = blake2b(text.encode(errors="surrogatepass"), digest_size=8).digest()
+    return int.from_bytes(digest, "little", signed=True)
 
 
+def _node_keys(names: Sequence[Any] | NDArray[Any], nodes: Integers) -> NDArray[np.uint64]:
+    if isinstance(names, range) and names == range(len(names)):
+        numbers = nodes.astype(np.int64)
+    elif isinstance(names, np.ndarray) and names.dtype.kind == "i" and names.ndim == 1:
+        numbers = names[nodes].astype(np.int64)
+    else:
+        numbers = np.array([_number(names[node]) for node in nodes.tolist()], np.int64)
+    if (np.diff(np.sort(numbers)) == 0).any():
+        raise ValueError("two nodes have names that read the same, such as 7 and '7'; rename one")
+    keys = numbers.view(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in (
+        (30, 0xBF58476D1CE4E5B9),
+        (27, 0x94D049BB133111EB),
+        (31, 1),
+    ):  # SplitMix64
+        keys = (keys ^ (keys >> np.uint64(shift))) * np.uint64(factor)
+    return np.asarray(keys, np.uint64)
+
+# %% ../../nbs/29_baselines.hamming.ipynb #c6
 def edge_keys(snapshot: Snapshot) -> NDArray[np.uint64]:
     "One key for each undirected edge, in rising order."
-    adjacency, names = plain_adjacency(snapshot), snapshot.names
-    digests = [_node_key(names[node]) for node in adjacency.nodes.tolist()]
-    if len(set(digests)) < len(digests):
-        raise ValueError("two nodes have names that read the same, such as 7 and '7'; rename one")
-    keys = np.frombuffer(b"".join(digests), "<u8")
+    adjacency = plain_adjacency(snapshot)
+    keys = _node_keys(snapshot.names, adjacency.nodes)
     a, b = np.repeat(keys, np.diff(adjacency.indptr)), keys[adjacency.indices]
     a, b = a[a < b], b[a < b]
     return np.sort(a * np.uint64(0x9E3779B97F4A7C15) ^ b).astype(np.uint64)  # odd: no bit is lost
 
-# %% ../../nbs/29_baselines.hamming.ipynb #c8
+# %% ../../nbs/29_baselines.hamming.ipynb #c9
 @jit
 def _places(keys: NDArray[np.uint64], size: int) -> Integers:
     "A place below `size` for each key: the same for equal keys, and only for those."
@@ -75,7 +98,7 @@ def _distances(keys: NDArray[np.uint64], bounds: Integers, w: int, w_ref: int) -
             scores[t] = total / (w * w_ref)
     return scores
 
-# %% ../../nbs/29_baselines.hamming.ipynb #c10
+# %% ../../nbs/29_baselines.hamming.ipynb #c11
 class Hamming(ThresholdDetector):
     "A control that compares how often each edge occurs in two windows. Nodes are matched by name."
 

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..adjacency import Floats
 from .context import ContextDetector, context_scores
-from ..checks import whole_number
+from ..checks import one_of, whole_number
 from ..compiled import jit
 from ..sword import MomentDetector
 
@@ -30,9 +30,16 @@ def damped_moments(moments: ArrayLike) -> Floats:
     return np.asarray(np.hstack([np.ones((len(table), 1)), table]) * factors)
 
 # %% ../../nbs/23_baselines.scpd.ipynb #c8
+_BINNINGS = ("integral", "centre")
+
+
 @lru_cache(maxsize=64)
-def _bin_weights(k: int, bins: int) -> Floats:
+def _bin_weights(k: int, bins: int, binning: str) -> Floats:
     "What each of the moments 0 to k adds to each bin."
+    if binning == "centre":
+        phi = np.arccos(np.clip((2 * np.arange(bins) + 1) / bins - 1, -0.999, 0.999))
+        terms = np.cos(np.outer(np.arange(k + 1), phi)) / (np.pi * np.sin(phi)) * (2 / bins)
+        return np.vstack([terms[:1], 2 * terms[1:]])
     phi, j = np.arccos(np.linspace(-1 + 1e-8, 1 - 1e-8, bins + 1)), np.arange(1, k + 1)[:, None]
     return np.asarray(np.diff(np.vstack([-phi, -2 * np.sin(j * phi) / j]) / np.pi), np.float64)
 
@@ -48,23 +55,28 @@ def _times(table: Floats, weights: Floats) -> Floats:
     return product
 
 
-def density_of_states(moments: ArrayLike, *, bins: int | None = 50) -> Floats:
+def density_of_states(
+    moments: ArrayLike, *, bins: int | None = 50, binning: str = "integral"
+) -> Floats:
     "A histogram on [-1, 1] for each row of moments. With no bins, the damped moments themselves."
+    one_of("binning", binning, _BINNINGS)
     damped = damped_moments(moments)
     if bins is None:
         return damped
-    weights = _bin_weights(damped.shape[1] - 1, whole_number("bins", bins))
+    weights = _bin_weights(damped.shape[1] - 1, whole_number("bins", bins), binning)
     return np.maximum(_times(damped, weights), 0)
 
 # %% ../../nbs/23_baselines.scpd.ipynb #c12
 class _DensityDetector(MomentDetector, ContextDetector):
     k: int = 20
     bins: int | None = 50
+    binning: str = "integral"
 
     order: ClassVar[str]
     default_percentile: ClassVar[float | None] = 99.0
 
     def __post_init__(self) -> None:
+        one_of("binning", self.binning, _BINNINGS)
         if self.bins is not None:
             whole_number("bins", self.bins, 2)
         super().__post_init__()
@@ -72,7 +84,7 @@ class _DensityDetector(MomentDetector, ContextDetector):
     def compare_all(self, table: Floats) -> Floats:
         "The score of each row of moments."
         return context_scores(
-            density_of_states(table[:, : self.k], bins=self.bins),
+            density_of_states(table[:, : self.k], bins=self.bins, binning=self.binning),
             short_window=self.short_window,
             long_window=self.long_window,
             order=self.order,

@@ -23,13 +23,13 @@ from ..graphs import Graph
 from ..results import Result
 
 # %% ../../nbs/27a_baselines.tire.ipynb #c5
-def _view(table: Floats, window: int, domain: str, train_on: int) -> Floats:
-    "One row for each window of `table`, scaled by the first `train_on` rows."
+def _view(table: Floats, window: int, domain: str, scale_on: int) -> Floats:
+    "One row for each window of `table`, scaled by the first `scale_on` rows."
     pieces: Floats = sliding_window_view(table, window, axis=0)
     if domain == "frequency":
         pieces = np.abs(np.fft.rfft(pieces, max(30, window))[..., :15])
     rows = pieces.transpose(0, 2, 1).reshape(len(pieces), -1)
-    low, width = rows[:train_on].min(axis=0), np.ptp(rows[:train_on], axis=0)
+    low, width = rows[:scale_on].min(axis=0), np.ptp(rows[:scale_on], axis=0)
     return np.asarray(2 * (rows - low) / np.where(width < 1e-10, 1, width) - 1)
 
 # %% ../../nbs/27a_baselines.tire.ipynb #c8
@@ -128,6 +128,7 @@ class TIRE(_Offline):
     epochs: int = 100
     seed: int = 0
     prefix: int | None = None
+    scaling: str = "prefix"
     delayed: bool = False
     variant: str = "sword"
     cooldown: int = 7
@@ -147,12 +148,16 @@ class TIRE(_Offline):
         real_number("penalty", self.penalty, low=0)
         one_of("domain", self.domain, ("both", "time", "frequency"))
         one_of("variant", self.variant, ("sword", "original"))
+        one_of("scaling", self.scaling, ("prefix", "stream"))
         one_of("delayed", self.delayed, (False, True))
         if self.prefix is not None:
             whole_number("prefix", self.prefix, self._least)
-        if self.delayed and (self.prefix is None or self.variant != "sword"):
+        if self.delayed and not (
+            self.prefix and (self.variant, self.scaling) == ("sword", "prefix")
+        ):
             raise ValueError(
-                "delayed=True needs a prefix and variant='sword'; all else reads to the end"
+                "delayed=True needs a prefix, variant='sword' and scaling='prefix'; "
+                "anything else reads to the end of the stream"
             )
         require("torch", "tire")
         super().__post_init__()
@@ -181,6 +186,7 @@ class TIRE(_Offline):
     def _codes(self, table: Floats) -> Floats:
         n, original = self.window, self.variant == "original"
         train_on = (self.prefix or len(table)) - n + 1
+        scale_on = train_on if self.scaling == "prefix" else len(table)
         common = self.parallel, float(self.penalty)
         designs = {
             "time": Design(self.latent, self.shared, *common, 2 * self.seed, original),
@@ -188,7 +194,7 @@ class TIRE(_Offline):
         }
         codes = [
             shared_codes(
-                _view(table, n, view, train_on), design, epochs=self.epochs, train_on=train_on
+                _view(table, n, view, scale_on), design, epochs=self.epochs, train_on=train_on
             )
             for view, design in designs.items()
             if self.domain in (view, "both")
@@ -196,7 +202,7 @@ class TIRE(_Offline):
         if len(codes) == 1:
             return codes[0]
         # Each view is weighted by how far the other one moves, so that both count alike.
-        moves = [np.quantile(_distances(f[:train_on], n if original else 1), 0.95) for f in codes]
+        moves = [np.quantile(_distances(f[:scale_on], n if original else 1), 0.95) for f in codes]
         return np.hstack([f * (move if move > 1e-12 else 1) for f, move in zip(codes, moves[::-1])])
 
     def score(self, signatures: Signatures) -> Floats:
