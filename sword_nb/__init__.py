@@ -9,7 +9,25 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from . import baselines as baselines
+    from . import datasets as datasets
+    from . import evaluation as evaluation
+    from . import synthetic as synthetic
+    from .checkpoints import load as load
+    from .data.labelled import LabelledStream as LabelledStream
+    from .data.reader import inspect_edges as inspect_edges
+    from .data.reader import read_edges as read_edges
+    from .detection import detect as detect
+    from .detector import Detector as Detector
+    from .detector import ThresholdDetector as ThresholdDetector
+    from .detector import WindowDetector as WindowDetector
+    from .moments import chebyshev_moments as chebyshev_moments
+    from .monitor.detector import Monitor as Monitor
+    from .results import Result as Result
+    from .results import Step as Step
     from .snapshots import Snapshot as Snapshot
+    from .spectra import wasserstein as wasserstein
+    from .sword import Sword as Sword
 
 _HOMES = {
     "Snapshot": "snapshots",
@@ -21,7 +39,9 @@ _HOMES = {
     "ThresholdDetector": "detector",
     "WindowDetector": "detector",
     "Sword": "sword",
+    "LabelledStream": "data.labelled",
     "read_edges": "data.reader",
+    "inspect_edges": "data.reader",
     "Monitor": "monitor.detector",
     "detect": "detection",
     "load": "checkpoints",

@@ -15,8 +15,9 @@ from types import ModuleType
 # %% ../nbs/00_checks.ipynb #c4
 def whole_number(name: str, value: object, minimum: int = 1) -> int:
     "`value` as an `int`, if it is a whole number of at least `minimum`."
-    whole = type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool))
-    if not (whole and isinstance(value, int | Integral) and int(value) >= minimum):
+    if type(value) is int and value >= minimum:  # the usual case, quickly
+        return value
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, got {value!r}")
     return int(value)
 
@@ -42,9 +43,7 @@ def real_number(
 # %% ../nbs/00_checks.ipynb #c8
 def one_of(name: str, value: object, choices: Collection[object]) -> None:
     "Refuse `value` unless it is among `choices`."
-    if not any((value == choice) is True for choice in choices) and not (
-        getattr(value, "shape", None) == () and value in choices  # a NumPy scalar
-    ):
+    if getattr(value, "shape", ()) != () or not any(value == choice for choice in choices):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
 
 # %% ../nbs/00_checks.ipynb #c11

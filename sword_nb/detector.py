@@ -165,10 +165,14 @@ class Detector:
 
         It carries on from the graphs seen so far. A first stream that is too short to raise an
         alarm is refused, unless `allow_short`. After an error the detector is as it was.
+        If `read_edges` found a stream's last bin unfinished, that bin raises no alarm.
         """
         total = len(graphs) if isinstance(graphs, Sized) and not is_graph(graphs) else None
         pairs = self.signatures(graphs, start=self.index)
-        return self.run_signatures(pairs, total=total, progress=progress, allow_short=allow_short)
+        result = self.run_signatures(pairs, total=total, progress=progress, allow_short=allow_short)
+        if getattr(graphs, "unfinished", False):
+            result.mute_last()
+        return result
 
     def run_signatures(
         self,

@@ -68,11 +68,11 @@ def _from_sparse(matrix: Any, *, tidied: bool = False) -> Snapshot:
     n, rows = _side(matrix), matrix.tocsr()
     stored = rows.indptr[-1]
     indices, data = rows.indices[:stored], rows.data[:stored]
-    weights = np.empty(0) if (data == 1).all() else finite_weights(data)
-    if weights.all():
+    weights = finite_weights(data) if np.count_nonzero(data != 1) else np.empty(0)
+    if (not len(weights) or weights.all()) and max(n, stored) < 2**31:
         symmetric, u, v, w = _upper_triangle(rows.indptr, indices, weights)
         if symmetric:
-            return Snapshot(u, v, w if len(w) else None, n_nodes=n)
+            return Snapshot._from_merged(n, u, v, w if len(w) else None)
     if not tidied:
         rows = rows.astype(np.float64, copy=True)
         rows.sum_duplicates()
@@ -126,7 +126,7 @@ def _from_networkx(graph: Any) -> Snapshot:
 # %% ../nbs/01b_graphs.ipynb #c10
 def _kind(graph: object) -> str | None:
     "Which library `graph` comes from. One that is not imported yet cannot have made it."
-    if isinstance(graph, Snapshot | np.ndarray):
+    if isinstance(graph, (Snapshot, np.ndarray)):
         return "snapshot" if isinstance(graph, Snapshot) else "dense"
     if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(graph):
         return "sparse"

@@ -143,12 +143,11 @@ def _whole_block(
     indptr: Integers,
     indices: Integers,
     values: _Values,
-    rows: Rows,
     bounds: Integers,
     sums: Floats,
     key: tuple[int, int, int],
 ) -> None:
-    current, other = rows[: len(rows) // 2], rows[len(rows) // 2 :]
+    current, other = aligned_rows(len(indptr) - 1), aligned_rows(len(indptr) - 1)
     _start(indptr, values is None, current, key[0], key[1], key[2], 1)
     for step in range(len(sums)):
         _product(indptr, indices, values, current, other, step == 0, bounds, sums[step], None)
@@ -198,9 +197,9 @@ def hutchinson_traces(
     sums = np.zeros((blocks + blocks % 2, steps, 2 * (len(bounds) - 1), LANES))
 
     def whole(block: int) -> None:
-        _whole_block(*matrix, aligned_rows(2 * n), bounds, sums[block], (seed, index, block))
+        _whole_block(*matrix, bounds, sums[block], (seed, index, block))
 
-    if n > 50_000 or min(thread_count(), len(bounds) - 1) > max(blocks, 2):
+    if n > 50_000 or (len(bounds) - 1 > max(blocks, 2) and thread_count() > max(blocks, 2)):
         rows = aligned_rows(4 * n)
         for block in range(0, blocks, 2):
             _twin_blocks(matrix, rows, bounds, sums[block : block + 2], (seed, index, block))

@@ -17,18 +17,21 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 from numpy.typing import NDArray
 
-# %% ../nbs/03_lanes.ipynb #c4
+from .compiled import jit
+
+# %% ../nbs/03_lanes.ipynb #c3
 LANES = 16
 Rows = NDArray[np.float32]  # LANES columns, one row for each node
 
 
+@jit
 def aligned_rows(count: int) -> Rows:
     "Uninitialised rows, each exactly one cache line, in aligned pairs."
     block = np.empty((count + 2) * LANES, np.float32)
-    skip = -block.__array_interface__["data"][0] % 128 // 4
+    skip = -np.int64(block.ctypes.data) % 128 // 4
     return block[skip : skip + count * LANES].reshape(count, LANES)
 
-# %% ../nbs/03_lanes.ipynb #c7
+# %% ../nbs/03_lanes.ipynb #c6
 _VECTOR, _INT = ir.VectorType(ir.FloatType(), LANES), ir.IntType(32)
 
 
@@ -76,7 +79,7 @@ def _broadcast(builder: Any, value: Any) -> Any:
     first = builder.insert_element(empty, value, _INT(0))
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT, LANES), None))
 
-# %% ../nbs/03_lanes.ipynb #c8
+# %% ../nbs/03_lanes.ipynb #c7
 @_operation(_vector(_rows, types.uint64))
 def load(builder: Any, rows: Any, row: Any) -> Any:
     "`load(rows, i)`: row `i` as a vector."
@@ -122,7 +125,7 @@ def prefetch(builder: Any, rows: Any, row: Any) -> None:
         function, [place, _INT(0), _INT(2), _INT(1)]
     )  # to read, into the second-level cache
 
-# %% ../nbs/03_lanes.ipynb #c10
+# %% ../nbs/03_lanes.ipynb #c9
 def _define_arithmetic(symbol: Callable[..., Any], instruction: str) -> None:
     def emit(builder: Any, x: Any, y: Any) -> Any:
         return getattr(builder, instruction)(x, y)

@@ -92,6 +92,7 @@ class Result:
     columns: dict[str, NDArray[Any]] = field(default_factory=dict)  # more values for each snapshot
     explanations: dict[int, dict[str, Any]] = field(default_factory=dict)  # by the alarm's index
     notes: list[str] = field(default_factory=list)
+    source: Any = None  # from `detect` on a file: the description of what was read
 
     def __len__(self) -> int:
         return len(self.scores)
@@ -109,6 +110,13 @@ class Result:
                 {i: told[key] for i, told in self.explanations.items() if key in told}, dtype=object
             )
         return frame
+
+    def mute_last(self) -> None:
+        "Take any alarm, and the threshold, from the last snapshot: its bin is unfinished."
+        last = self.start + len(self) - 1
+        self.alarms = [index for index in self.alarms if index != last]
+        self.explanations.pop(last, None)
+        self.thresholds[-1:] = np.nan
 
     @property
     def _dated(self) -> bool:

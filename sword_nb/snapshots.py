@@ -63,7 +63,7 @@ class Snapshot:
         time: Any = None,
         directed: bool = False,
     ) -> None:
-        self.n_nodes = n = whole_number("n_nodes", n_nodes, 0)
+        n = whole_number("n_nodes", n_nodes, 0)
         u, v = _positions("source", source, n), _positions("target", target, n)
         w = None if weight is None else finite_weights(weight)
         if len(u) != len(v) or (w is not None and w.shape != u.shape):
@@ -72,10 +72,23 @@ class Snapshot:
             raise ValueError(f"a snapshot holds at most {_LIMIT:,} nodes and as many links")
         if names is not None and len(names) != n:
             raise ValueError(f"{len(names)} names were given for {n} nodes")
-        self.names = range(n) if names is None else names
+        self._fill(n, *merge_links(u, v, w, directed=directed))
+        self.names = self.names if names is None else names
         self.time, self.directed = time, bool(directed)
         self.has_negative = w is not None and bool(((w < 0) & (u != v)).any())
-        self.source, self.target, self.weight = merge_links(u, v, w, directed=directed)
+
+    @classmethod
+    def _from_merged(cls, n: int, u: Integers, v: Integers, w: Floats | None) -> "Snapshot":
+        "An undirected snapshot that takes over links in the form of `merge_links`, unchecked."
+        snapshot = cls.__new__(cls)
+        snapshot._fill(n, u, v, w)
+        snapshot.has_negative = w is not None and bool((w < 0).any())
+        return snapshot
+
+    def _fill(self, n: int, u: Integers, v: Integers, w: Floats | None) -> None:
+        self.n_nodes, self.source, self.target, self.weight = n, u, v, w
+        self.names: Sequence[Any] | NDArray[Any] = range(n)
+        self.time, self.directed = None, False
         self._pairs: tuple[Integers, Integers, Floats | None] | None = None
         self._adjacency: dict[tuple[bool, bool, bool], Adjacency] = {}
 
@@ -119,7 +132,7 @@ class Snapshot:
                 u, v, w = u[w != 0], v[w != 0], w[w != 0] if weighted else np.sign(w[w != 0])
             else:
                 w = None
-            n = self.n_nodes
+            n, w = self.n_nodes, None if w is None or (w == 1).all() else w
             if directed and 2 * n > _LIMIT:
                 raise ValueError(f"directed=True allows at most {_LIMIT // 2:,} nodes")
             # Directed: each node is split into a sender and a receiver.

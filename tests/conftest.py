@@ -22,3 +22,29 @@ def real_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("needs the real datasets: set SWORD_DATA")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def mail():
+    """Eighty days of mail with times of day, in order. New people join from 20 February."""
+    import numpy as np
+    import pandas as pd
+
+    rng = np.random.default_rng(0)
+    seconds = np.sort(rng.integers(0, int(79.6 * 86400), 8000))
+    people = np.where(seconds < 50 * 86400, 30, 70)
+    ends = {end: [f"p{i}" for i in rng.integers(people)] for end in ("source", "target")}
+    return pd.DataFrame(ends | {"time": pd.Timestamp("2024-01-01") + pd.to_timedelta(seconds, "s")})
+
+
+@pytest.fixture
+def sword(capsys, tmp_path, monkeypatch):
+    """Run the command in an empty folder. Returns its exit status, output and error output."""
+    from sword_nb.cli import main
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    monkeypatch.chdir(tmp_path)
+    return run

@@ -51,7 +51,7 @@ def rerun(path: Path) -> None:
             if widget or output.get("name") == "stderr":
                 cell.outputs.remove(output)
                 if "Warning" in output.get("text", ""):
-                    print(f"{path.name}: {output.text}", file=sys.stderr)
+                    print(f"{path.name}: {output.text[:500]}", file=sys.stderr)
     nbformat.write(notebook, path)
 
 

@@ -1,0 +1,44 @@
+name: Publish the site
+
+on:
+  push:
+    branches: [main]
+  workflow_dispatch:
+
+permissions:
+  contents: read
+  pages: write
+  id-token: write
+
+concurrency:
+  group: pages
+
+jobs:
+  publish:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    environment:
+      name: github-pages
+      url: ${{ steps.deploy.outputs.page_url }}
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - uses: quarto-dev/quarto-actions/setup@v2
+      - id: pages
+        uses: actions/configure-pages@v5
+      - name: Tell nbdev where the source and the site are
+        env:
+          ORIGIN: ${{ steps.pages.outputs.origin }}
+          BASE: ${{ steps.pages.outputs.base_path }}
+        run: |
+          sed -i -e "s|^git_url =.*|git_url = $GITHUB_SERVER_URL/$GITHUB_REPOSITORY|" \
+                 -e "s|^doc_host =.*|doc_host = $ORIGIN|" \
+                 -e "s|^doc_baseurl =.*|doc_baseurl = ${BASE:-/}|" settings.ini
+      - run: make docs
+      - uses: actions/upload-pages-artifact@v3
+        with:
+          path: _docs
+      - id: deploy
+        uses: actions/deploy-pages@v4
