@@ -87,7 +87,7 @@ def _wall_edges(every: Every, first: int, last: int) -> NDArray[np.int64]:
         months = np.array([first, last]).view("M8[us]").astype("M8[M]").view(np.int64) + 1970 * 12
         low, high = months // every.months
         steps = np.arange(low, high + 2) * every.months - 1970 * 12
-        return steps.view("M8[M]").astype("M8[us]").view(np.int64)
+        return np.array(steps.view("M8[M]").astype("M8[us]"), dtype=np.int64)
     width, origin = int(every.width), 4 * DAY if every.unit == "w" else 0  # 1970-01-05, a Monday
     low, high = (first - origin) // width, (last - origin) // width
     return np.arange(low * width + origin, (high + 2) * width + origin, width, dtype=np.int64)

@@ -63,7 +63,7 @@ def _numbers(widths: list[int], named_month: bool) -> list[str] | None:
         known = {"sY": "%d %Y", "Ys": "%Y %d", "ss": "%d %y", "Y": "%Y"}
     else:
         known = {"Yss": "%Y %m %d", "ssY": "{0} {1} %Y", "sss": "{0} {1} {2}"}
-        known |= {"Ys": "%Y %m", "sY": "%m %Y"}
+        known |= {"Ys": "%Y %m", "sY": "%m %Y", "Ysss": "%Y %m %d %H"}
     if widths == [8] and not named_month:
         return ["%Y%m%d"]
     if shape == "sss" and widths[2] == 1:  # a version or a section, not a year
@@ -84,6 +84,8 @@ def _calendar(text: str) -> str | None:
         and not named
         and not re.fullmatch(r"\d{4}-\d\d|\d\d?/\d{4}|\d{4}/\d\d", text)
     ):
+        return None
+    if len(digits) == 4 and not re.fullmatch(r"\d{4}-\d\d-\d\d[T ]\d\d", text):
         return None
     pattern = ""
     for part in parts:

@@ -22,7 +22,7 @@ class Description:
     format: str
     files: int
     header: list[str] | None
-    columns: dict[str, int | None]  # the positions of source, target, time, clock and weight
+    columns: dict[str, Any]  # the positions of source, target, time, weight and clock
     time_format: str  # give this and `day_first` to read more of the same log in the same way
     day_first: bool | None
     timezone: str | None  # None if the times are plain numbers
@@ -52,10 +52,10 @@ class Description:
         "The column that plays `role`, in words."
         j = self.columns[role]
         if j is None:
-            return "the file's name" if role == "time" else "none"
-        name = shown(self.header[j], 40) if self.header and self.header[j] else f"column {j}"
-        joined = role == "time" and self.columns["clock"] is not None
-        return name + (f" and {self.column('clock')}" if joined else "")
+            return "each snapshot's name" if role == "time" else "none"
+        names = dict(enumerate(self.header or []))
+        used = [j, *self.columns["clock"]] if role == "time" else [j]
+        return " and ".join(shown(names[k], 40) if names.get(k) else f"column {k}" for k in used)
 
     @property
     def time_reading(self) -> str:

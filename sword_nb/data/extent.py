@@ -89,6 +89,7 @@ def find_extent(
     if not total:
         return None
     gap = 30 * every.width if every else 30 * DAY if clock.calendar else math.inf
+    gap = max(gap, 7 * DAY * clock.calendar)
     kept = without_strays(cells["low"], cells["high"], cells["count"], math.inf if stamps else gap)
     core = {name: values[kept] for name, values in cells.items()}
     far = total - int(core["count"].sum())

@@ -23,7 +23,7 @@ def _field(separator: str) -> re.Pattern[str]:
     stop = " \t" if separator == BLANKS else re.escape(separator)
     pad = "" if separator == BLANKS else "[ ]*" if separator == "\t" else "[ \t]*"
     end = r"([ \t]+|\Z)" if separator == BLANKS else rf"({stop}|\Z)"
-    quoted, worded = r'"((?:[^"]++|"")*+)"', rf'"[^"\n]*"[^{stop}\n]*'
+    quoted, worded = r'"((?:[^"]++|"")*+)"', rf'"[^"\n]*"(?!")[^{stop}\n]*'
     return re.compile(rf'{pad}(?:{quoted}{pad}|({worded}|(?!{pad}")[^{stop}\n]*)){end}')
 
 # %% ../../nbs/13a_data.fields.ipynb #c4

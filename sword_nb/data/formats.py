@@ -24,7 +24,15 @@ from .dialect import find_layout
 from .fields import is_comment
 from .headers import node_columns
 from .options import Options
-from .tables import Row, Table, checked_rows, note_titles, rows_sql, spread_lines
+from sword_nb.data.tables import (
+    Row,
+    Table,
+    check_width,
+    checked_rows,
+    note_titles,
+    rows_sql,
+    spread_lines,
+)
 from .unpacking import check_unpacked
 from .workspace import Workspace, file_literal, literal, shown
 
@@ -141,6 +149,7 @@ def json_table(path: Path, label: str, work: Workspace) -> Table:
         head = list(islice(file, 300))
     lines = head + spread_lines(path, len("".join(head).encode()))
     keys = list(dict.fromkeys(key for line in lines for key in _record(line) or ()))
+    check_width(len(keys), label)
     if not keys:
         raise ValueError(f"{label} is not JSON Lines, which has one whole object on each line")
     columns = ", ".join(f"{literal(key)}: 'VARCHAR'" for key in keys)
@@ -178,6 +187,7 @@ def python_table(
     work: Workspace,
 ) -> Table:
     "A table of rows that are already split."
+    check_width(width, label)
     relation = rows_sql(rows, width, work)
     [count] = work.one(f"SELECT count(*) FROM {relation}")
     good = f"SELECT * EXCLUDE (line, problem) FROM {relation} WHERE problem IS NULL"
@@ -253,7 +263,7 @@ def _sheet_table(sheet: Any, label: str, options: Options, work: Workspace) -> T
     layout = find_layout(head, options)
     note_titles([i + 1 for i in layout.titles], "row", work)
     body = islice(enumerate(chain(head, padded), 1), layout.first, None)
-    checked = checked_rows(((number, row[0], row) for number, row in body), layout)
+    checked = checked_rows(((number, "", row) for number, row in body), layout, [])
     form = f"workbook, sheet {shown(sheet.title)}"
     return python_table(checked, layout.header, layout.width or width, label, form, work)
 

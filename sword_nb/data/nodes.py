@@ -63,13 +63,16 @@ def keep_listed(names: Iterable[Any], work: Workspace) -> None:
 # %% ../../nbs/16e_data.nodes.ipynb #c5
 def _note_lookalikes(work: Workspace) -> None:
     "Point out names that the user may not have meant as separate nodes."
-    twins = work.one(
-        "SELECT min(name), max(name) FROM nodes GROUP BY lower(name) HAVING count(*) > 1 "
-        "ORDER BY 1 LIMIT 1"
+    key = r"regexp_replace(replace(lower(name), '’', ''''), '\.0*$', '')"
+    query = f"SELECT min(name), max(name) FROM nodes GROUP BY {key} HAVING count(*) > 1"
+    if twins := work.one(f"{query} ORDER BY 1 LIMIT 1"):
+        work.note(f"Names are text, so {' and '.join(map(shown, twins))} are different nodes.")
+    many, broken = work.one(
+        "SELECT min(name) FILTER (regexp_matches(name, '@.*[;,].*@')), "
+        "min(name) FILTER (contains(name, chr(10))) FROM nodes"
     )
-    if twins:
-        work.note(f"{' and '.join(map(shown, twins))} are different nodes: letter case counts.")
-    [many] = work.one("SELECT min(name) FROM nodes WHERE regexp_matches(name, '@.*[;,].*@')")
+    if broken:
+        work.note(f"The name {shown(broken)} runs over several lines. Is there a stray quote?")
     if many:
         mark = ";" if ";" in many else ","
         work.note(
@@ -95,11 +98,8 @@ def number_nodes(nodes: Any, isolated: list[str], cut: bool, work: Workspace) ->
         CREATE TABLE positions AS SELECT raw, position FROM spellings JOIN nodes USING (name)""")
     _note_lookalikes(work)
     found = work.db.execute("SELECT name FROM nodes ORDER BY position").fetchnumpy()["name"]
-    return (
-        _padded(np.asarray(found, object), int(nodes))
-        if isinstance(nodes, Integral)
-        else np.asarray(found, object)
-    )
+    ordered = np.asarray(found, object)
+    return _padded(ordered, int(nodes)) if isinstance(nodes, Integral) else ordered
 
 
 def _padded(names: NDArray[Any], count: int) -> NDArray[Any]:

@@ -22,7 +22,7 @@ from sword_nb.data.dates import (
     dates_sql,
     pattern_sql,
 )
-from .numbers import as_number, needs_comma, number_sql
+from .numbers import as_number, is_plain, needs_comma, number_sql
 from .options import Options
 from .tables import Table
 from .times import NUMBER_FORMATS
@@ -49,27 +49,39 @@ class Part:
             return rf"CASE WHEN isfinite(c{j}) THEN regexp_replace(c{j}::VARCHAR, '\.0$', '') END"
         return f"c{j}::VARCHAR"
 
-    def number(self, j: int | None, decimal: str) -> str:
+    def number(self, j: int, decimal: str, careful: bool) -> str:
         "SQL for a column as a number."
-        if j is not None and _is_number(self.table.types[j]):
+        if _is_number(self.table.types[j]):
             return f"c{j}::DOUBLE"
+        if decimal == "." and not careful and all(is_plain(row[j]) for row in self.table.sample):
+            return f"try_cast({self.text(j)} AS DOUBLE)"
         return number_sql(self.text(j), decimal)
+
+    @property
+    def bracketed(self) -> bool:
+        "Whether times are written as Gephi exports them: `<[2004.0]>`."
+        j = self.columns.time
+        return j is not None and any(row[j].startswith("<[") for row in self.table.sample[:9])
 
     @property
     def time_text(self) -> str:
         "SQL for the time as text."
-        time, clock = self.columns.time, self.columns.clock
-        if time is None or clock is None:
-            return literal(self.stamp) if time is None else self.text(time)
-        return f"(replace(trim({self.text(time)}), ' 00:00:00', '') || ' ' || {self.text(clock)})"
+        if self.columns.time is None:
+            return literal(self.stamp)
+        text = self.text(self.columns.time)
+        if self.bracketed:
+            return f"trim({text}, '<[]> ')"
+        pieces = [f"replace(trim({text}), ' 00:00:00', '')", *map(self.text, self.columns.clock)]
+        return "(" + " || ' ' || ".join(pieces) + ")" if self.columns.clock else text
 
     @property
     def time_sample(self) -> list[str]:
         "The sampled values of `time_text`."
         time, clock, rows = self.columns.time, self.columns.clock, self.table.sample
-        if time is None or clock is None:
-            return [self.stamp] if time is None else [row[time] for row in rows if row[time]]
-        return [f"{row[time].replace(' 00:00:00', '')} {row[clock]}" for row in rows]
+        if time is None or not clock:
+            marks = "<[]>" * self.bracketed
+            return [self.stamp] if time is None else [r[time].strip(marks) for r in rows if r[time]]
+        return [" ".join([r[time].replace(" 00:00:00", ""), *(r[j] for j in clock)]) for r in rows]
 
 # %% ../../nbs/15b_data.parsing.ipynb #c5
 @dataclass
@@ -83,6 +95,7 @@ class Plan:
     decimals: list[str]  # for the weights; empty if there are none
     time_decimal: str
     clock: Clock
+    careful: bool
 
 # %% ../../nbs/15b_data.parsing.ipynb #c6
 MAX_PATTERNS = 40
@@ -134,17 +147,20 @@ def make_plan(
     )
     decimals = [options.decimal] if options.decimal else [".", ","] if commas or careful else ["."]
     time_decimal = "," if numeric and any(map(needs_comma, sample)) else "."
-    return Plan(numeric, sample, patterns, orders, decimals * bool(weighted), time_decimal, clock)
+    return Plan(
+        numeric, sample, patterns, orders, decimals * bool(weighted), time_decimal, clock, careful
+    )
 
 # %% ../../nbs/15b_data.parsing.ipynb #c8
 def time_readings(part: Part, plan: Plan) -> list[str]:
     "SQL for each reading of the time."
     time = part.columns.time
     if plan.numeric:
-        text = part.time_text
-        return [number_sql(text, ".") if time is None else part.number(time, plan.time_decimal)]
-    kind = "" if time is None or part.columns.clock is not None else part.table.types[time]
-    if kind.startswith("TIMESTAMP") and "ZONE" in kind or kind.startswith("TIMESTAMPTZ"):
+        if time is None or part.bracketed:
+            return [number_sql(part.time_text, ".")]
+        return [part.number(time, plan.time_decimal, plan.careful)]
+    kind = "" if time is None or part.columns.clock else part.table.types[time]
+    if kind.startswith(("TIMESTAMP WITH", "TIMESTAMPTZ")):
         return [f"epoch_us(c{time}::TIMESTAMPTZ)"] * len(plan.orders)
     if kind.startswith(("TIMESTAMP", "DATE")):
         return [plan.clock.local_sql(f"try_cast(c{time} AS TIMESTAMP)")] * len(plan.orders)
@@ -157,8 +173,8 @@ def valid_instant(t: str) -> str:
     return f"CASE WHEN {t} BETWEEN {FIRST_INSTANT} AND {LAST_INSTANT} THEN {t} END"
 
 # %% ../../nbs/15b_data.parsing.ipynb #c9
-def _select(number: int, part: Part, plan: Plan, careful: bool) -> str:
-    columns, weight = part.columns, part.columns.weight
+def _select(number: int, part: Part, plan: Plan) -> str:
+    columns, weight, careful = part.columns, part.columns.weight, plan.careful
     inner = {"source": part.text(columns.source), "target": part.text(columns.target)}
     if careful:
         inner |= {"part": str(number), "line": "line", "problem": "problem"}
@@ -171,15 +187,15 @@ def _select(number: int, part: Part, plan: Plan, careful: bool) -> str:
         )
         outer.append(f"{valid} AS t{k}")
     for k, decimal in enumerate(plan.decimals):
-        inner[f"w{k}"] = "1::DOUBLE" if weight is None else part.number(weight, decimal)
+        inner[f"w{k}"] = "1::DOUBLE" if weight is None else part.number(weight, decimal, careful)
         outer.append(f"CASE WHEN isfinite(w{k}) THEN w{k} END AS w{k}")
     listed = ", ".join(f'{sql} AS "{name}"' for name, sql in inner.items())
     relation = part.table.careful() if careful else part.table.quick
     return f"SELECT {', '.join(outer)} FROM (SELECT {listed} FROM {relation})"
 
 
-def parse(parts: list[Part], plan: Plan, careful: bool, work: Workspace) -> None:
+def parse(parts: list[Part], plan: Plan, work: Workspace) -> None:
     "Fill the table `parsed` with the rows of all parts."
     for number, part in enumerate(parts):
         verb = "INSERT INTO parsed" if number else "CREATE OR REPLACE TABLE parsed AS"
-        work.db.execute(f"{verb} {_select(number, part, plan, careful)}")
+        work.db.execute(f"{verb} {_select(number, part, plan)}")

@@ -25,7 +25,8 @@ class Sample:
     def numbers(self, j: int) -> list[float]:
         "The values of a column that are numbers."
         if j not in self._numbers:
-            self._numbers[j] = [x for x in map(as_number, self.values[j]) if x is not None]
+            bare = (text.removeprefix("<[").removesuffix("]>") for text in self.values[j])
+            self._numbers[j] = [x for x in map(as_number, bare) if x is not None]
         return self._numbers[j]
 
     def numeric(self, j: int) -> bool:
@@ -45,10 +46,20 @@ class Sample:
         steps = [b > a for a, b in zip(self.numbers(j), self.numbers(j)[1:]) if a != b]
         return self.numeric(j) and bool(steps) and sum(steps) >= 0.9 * len(steps)
 
+    def counts_rows(self, j: int) -> bool:
+        "Whether a column looks like row numbers."
+        return self.in_order(j) and len(set(self.values[j])) == len(self.values[j])
+
     def shared(self, i: int, j: int) -> float:
         "The share of the values in two columns that occur in both."
         a, b = set(self.values[i]), set(self.values[j])
         return len(a & b) / max(len(a | b), 1)
+
+    def alike(self, i: int, j: int) -> float:
+        "From 0 to 1: how far two columns of numbers share their values, and their range."
+        (a, b), (c, d) = ((min(x), max(x)) for x in (self.numbers(i), self.numbers(j)))
+        overlap = max(min(b, d) - max(a, c) + 1, 0) / (max(b, d) - min(a, c) + 1)
+        return (self.shared(i, j) + overlap) / 2
 
     def equal(self, i: int, j: int) -> int:
         "The number of rows in which two columns are equal."
@@ -61,12 +72,12 @@ def _time_first(sample: Sample, a: int, b: int, c: int) -> bool | None:
         return sample.numeric(a) if sample.numeric(a) or sample.numeric(c) else None
     if sample.kinds[b] != "number":
         return sample.in_order(a) if sample.in_order(a) != sample.in_order(c) else None
-    shared = sample.shared(b, c) - sample.shared(a, b)
+    lead = sample.alike(b, c) - sample.alike(a, b)
     loops = sample.equal(a, b), sample.equal(b, c)
-    votes = 2.0 * ((shared > 0.25) - (shared < -0.25))
+    votes = 2.0 * ((lead > 0.25) - (lead < -0.25))
     if min(loops) == 0 and max(loops) >= 3:
         votes += 2 if loops[0] else -2
-    votes += sample.in_order(a) - 3 * sample.in_order(c)
+    votes += (sample.in_order(a) and lead > 0.05) - 3 * sample.in_order(c)
     fractions = [any(x % 1 for x in sample.numbers(j)) for j in (a, c)]
     votes += 6 * (fractions[0] - fractions[1])
     return votes > 0 if votes else None

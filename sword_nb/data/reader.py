@@ -52,10 +52,13 @@ def _find_parts(data: Any, options: Options, work: Workspace) -> list[Part]:
             name = labels[0] if len(labels) == 1 else "the input"
             raise ValueError(f"{name} has no rows of links; check that the export finished")
         return [Part(_no_rows(tables[0]), Columns(0, 1, 2, None), "")]
-    stamps, used = named_times(labels), [i for i, has in enumerate(filled) if has]
+    named, used = named_times(labels), [i for i, has in enumerate(filled) if has]
+    stamps = named or [str(i) for i in range(len(labels))]
     columns = match_columns([tables[i] for i in used], options, labels)
     parts = [Part(tables[i], own, stamps[i]) for i, own in zip(used, columns)]
     if columns[0].time is None:
+        if not named:
+            work.note("The files' names hold no times, so snapshots are in the order of the names.")
         blank = [i for i, has in enumerate(filled) if not has]
         parts += [Part(_no_rows(tables[i]), Columns(0, 1, None, None), stamps[i]) for i in blank]
     return parts

@@ -165,6 +165,15 @@ def _list_names(t: str, w: str, split: str | None, careful: bool, work: Workspac
         raise _Irregular
 
 # %% ../../nbs/15c_data.rows.ipynb #c10
+def _stamp(part: Part, plan: Plan, t: str, work: Workspace) -> float:
+    "The time of a file that is one snapshot."
+    readings = ", ".join(f"{sql} AS t{k}" for k, sql in enumerate(time_readings(part, plan)))
+    stamp: float | None = work.one(f"SELECT {t} FROM (SELECT {readings})")[0]
+    if stamp is None:
+        raise ValueError(f"{part.table.label}: the time in its name cannot be read; rename it")
+    return stamp
+
+# %% ../../nbs/15c_data.rows.ipynb #c11
 def _load(
     parts: list[Part],
     options: Options,
@@ -174,7 +183,7 @@ def _load(
     work: Workspace,
 ) -> Rows:
     plan = make_plan(parts, options, clock, careful, work)
-    parse(parts, plan, careful, work)
+    parse(parts, plan, work)
     try:
         if plan.numeric:
             t, rows = _settle_numbers(parts[0], plan, options, every, work)
@@ -194,15 +203,10 @@ def _load(
     if bad:
         raise _Irregular
     _list_names(t, w, options.split_targets, careful, work)
-    stamps = [
-        work.one(f"SELECT {t} FROM (SELECT {time_readings(part, plan)[0]} AS t0)")[0]
-        for part in parts
-        if part.columns.time is None
-    ]
-    stamps = [stamp for stamp in stamps if stamp is not None]
+    stamps = [_stamp(part, plan, t, work) for part in parts if part.columns.time is None]
     return replace(rows, count=count, weighted=bool(plan.decimals), stamps=stamps)
 
-# %% ../../nbs/15c_data.rows.ipynb #c11
+# %% ../../nbs/15c_data.rows.ipynb #c12
 def load_rows(
     parts: list[Part], options: Options, every: Every | None, clock: Clock, work: Workspace
 ) -> Rows:

@@ -139,7 +139,7 @@ def _temporal_tables(graph: Any, options: Options, work: Workspace) -> list[Tabl
     if options.time not in (None, False) or (timed and not sliced and options.time is None):
         return [graph_table(slices, "the graph", form, work)]
     tables = []
-    for name, piece in zip(graph.names or range(len(slices)), slices):
+    for name, piece in zip(graph.index or range(len(slices)), slices):
         tables.append(graph_table([piece], f"slice {shown(name)[1:-1]}", "slice", work))
     return tables
 
@@ -178,27 +178,33 @@ _NAMED_DATE = re.compile(
     r"(?<!\d)((?:1[89]|2[01])\d\d)([-_.]?)(0[1-9]|1[0-2])(?:\2(0[1-9]|[12]\d|3[01])"
     r"(?:[T_ -]([01]\d|2[0-3])(?:[-:h]?([0-5]\d)(?:[-:]?([0-5]\d))?)?)?)?(?!\d)"
 )
+_YEAR_LAST = re.compile(r"(?<!\d)(\d\d?)[-_.](\d\d?)[-_.]((?:19|20)\d\d)(?![-_.]?\d)")
+
+
+def _named_date(label: str) -> str | None:
+    if found := _NAMED_DATE.findall(os.path.basename(label)) or _NAMED_DATE.findall(label):
+        year, _, month, day, hour, minute, second = found[-1]
+        clock = f" {hour}:{minute or '00'}:{second or '00'}" * bool(hour)
+        return f"{year}-{month}" + f"-{day}" * bool(day) + clock
+    return None
 
 
 def named_dates(labels: list[str]) -> list[str] | None:
-    "The date in each name, if each has one of its own."
-    dates = []
-    for label in labels:
-        if not (found := _NAMED_DATE.findall(label)):
-            return None
-        year, _, month, day, hour, minute, second = found[-1]
-        clock = f" {hour}:{minute or '00'}:{second or '00'}" * bool(hour)
-        dates.append(f"{year}-{month}" + f"-{day}" * bool(day) + clock)
-    own = all(_NAMED_DATE.search(os.path.basename(label)) for label in labels)
-    return dates if len(set(dates)) == len(dates) or (own and len(set(dates)) > 1) else None
+    "The date in each name, if each has one and they are not all the same."
+    matches = [_YEAR_LAST.search(os.path.basename(label)) for label in labels]
+    year_last = ["/".join(match.groups()) if match else None for match in matches]
+    for dates in (year_last, [*map(_named_date, labels)]):
+        if all(dates) and len(set(dates)) >= min(len(labels), 2):
+            return [str(date) for date in dates]
+    return None
 
 
-def named_times(labels: list[str]) -> list[str]:
-    "The time of each file that is one snapshot, as text."
+def named_times(labels: list[str]) -> list[str] | None:
+    "The time of each file that is one snapshot, as text; None if the names hold none."
     if dates := named_dates(labels):
         return dates
     numbers = [re.findall(r"[0-9]{1,18}", label) for label in labels]
     varying = [place for place in zip(*numbers) if len(set(place)) > 1]
     if len(varying) == 1 and len({int(x) for x in varying[0]}) == len(labels):
         return list(varying[0])
-    return [str(i) for i in range(len(labels))]
+    return None

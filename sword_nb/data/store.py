@@ -36,8 +36,9 @@ class Store(Protocol):
 
 # %% ../../nbs/16a_data.store.ipynb #c4
 def write_parquet(db: duckdb.DuckDBPyConnection, query: str, path: Path) -> None:
-    "Save the result of a query."
-    db.execute(f"COPY ({query}) TO {literal(str(path))} (FORMAT parquet, COMPRESSION snappy)")
+    "Save the result of a query. Compressing it would cost about as much as sorting it."
+    options = "FORMAT parquet, COMPRESSION uncompressed, DICTIONARY_SIZE_LIMIT 0"
+    db.execute(f"COPY ({query}) TO {literal(str(path))} ({options})")
 
 
 class ArrayStore:
@@ -102,11 +103,11 @@ def sort_links(
     count: int, weighted: bool, scratch: str | os.PathLike[str] | None, work: Workspace
 ) -> Store:
     "The `count` rows of the view `binned`, with the numbers that `positions` gives their nodes."
-    weight = ", w" * weighted
+    weight, order = (", w", "bin, a.position, b.position, w") if weighted else ("", "bin")
     query = f"""
         SELECT a.position AS source, b.position AS target, t{weight} FROM binned
         JOIN positions AS a ON binned.source = a.raw JOIN positions AS b ON binned.target = b.raw
-        ORDER BY bin, a.position, b.position{weight}"""
+        ORDER BY {order}"""
     if count <= IN_MEMORY:
         found = work.db.execute(query).fetchnumpy()
         return ArrayStore({name: np.asarray(column) for name, column in found.items()})

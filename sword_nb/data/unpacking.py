@@ -45,8 +45,8 @@ def _copy(stream: IO[bytes], label: str, packed: int, work: Workspace) -> Path:
 def is_clutter(name: str) -> bool:
     "Whether a file in a folder or an archive is hidden, a marker or a read-me, and so not data."
     path = PurePosixPath(name)
-    marker = r"[.]|~\$|_success$|_\w*metadata$|(readme|licen[cs]e|thumbs|desktop|sha\d+sums)\b"
-    return "__MACOSX" in path.parts or bool(re.match(marker, path.name, re.IGNORECASE))
+    marker = r"([.]|~\$|readme\b).*|_success|_\w*metadata|licen[cs]e(.txt)?|thumbs.db|desktop.ini"
+    return "__MACOSX" in path.parts or bool(re.fullmatch(marker, path.name, re.IGNORECASE))
 
 # %% ../../nbs/11b_data.unpacking.ipynb #c7
 _OPENERS: dict[bytes, Callable[[Path], Any]] = {
