@@ -6,6 +6,7 @@
 __all__ = ['compare']
 
 # %% ../../nbs/37_evaluation.comparison.ipynb #c2
+import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,7 @@ import numpy as np
 
 from ..checks import whole_number
 from ..data.labelled import LabelledStream
-from ..detector import Detector
+from ..detector import Detector, ThresholdDetector
 from .budgets import default_grid
 from .chance import chance_level
 from .grids import Grid
@@ -60,8 +61,9 @@ def _event_percentile(plain: Search) -> float:
     values = []
     for stream, runs in zip(plain.streams, plain.runs):
         for run in runs:
-            own = None if can_sweep(run.detector) else run.detector.fresh().decide(run.tables[0])
-            scores = run.scores[0] if own is None else own.scores
+            scores = run.scores[0]
+            if isinstance(run.detector, ThresholdDetector) and not can_sweep(run.detector):
+                scores = run.detector.fresh().decide(copy.deepcopy(run.tables[0])).scores  # resets
             values.append(event_percentile(scores, stream.events, stream.tolerance))
     return float(np.mean([value for value in values if not np.isnan(value)] or [np.nan]))
 

@@ -102,16 +102,18 @@ def _copy(table: Signatures) -> Signatures:
     return table.copy() if isinstance(table, np.ndarray) else [row.copy() for row in table]
 
 
-def _scores(detector: Detector, settings: dict[str, Any], table: Signatures) -> Floats:
-    "The scores of one scorer."
+def _scores(detector: Detector, settings: dict[str, Any], table: Signatures) -> tuple[Floats, Any]:
+    "The scores of one scorer; and its alarms, if it has no threshold to vary."
+    alarms = None
     if can_sweep(detector):
         scores = np.asarray(detector.fresh(**settings).score(_copy(table)), dtype=np.float64)
+    elif isinstance(detector, ThresholdDetector):
+        scores = variant(detector, settings | {"threshold": _UNREACHED}).decide(_copy(table)).scores
     else:
-        quiet = {"threshold": _UNREACHED} if isinstance(detector, ThresholdDetector) else {}
-        scores = variant(detector, settings | quiet).decide(_copy(table)).scores
+        scores, _, alarms = detector.fresh(**settings).decide(_copy(table))[:3]
     if np.shape(scores) != (len(table),):
         raise ValueError(f"{detector.name} must give one score for each signature")
-    return scores
+    return scores, alarms
 
 # %% ../../nbs/33a_evaluation.sweeps.ipynb #c11
 def _thresholds(detector: Detector, grid: Grid, scores: Floats) -> tuple[Floats, Indices]:
@@ -140,14 +142,20 @@ def cooldowns(detector: ThresholdDetector, grid: Grid) -> Indices:
 
 def evaluate(detector: Detector, grid: Grid, tables: Sequence[Signatures]) -> Arrays:
     "Each scorer's scores, and each row's threshold and alarms. `tables` has one for each scorer."
-    scores = np.array([_scores(detector, *pair) for pair in zip(grid.scorers, tables)])
+    scored = [_scores(detector, *pair) for pair in zip(grid.scorers, tables)]
+    scores = np.array([series for series, _ in scored])
     thresholds, starts = _thresholds(detector, grid, scores)
     if can_sweep(detector):
         bits = sweep(scores, grid.scorer, thresholds, starts, cooldowns(detector, grid))
     else:
         alarms = np.empty((len(grid), scores.shape[1]), np.bool_)
         for row, threshold in enumerate(thresholds.tolist()):
-            alone = variant(detector, row_changes(grid, row, threshold))
-            alarms[row] = alone.decide(_copy(tables[grid.scorer[row]])).alarms
+            i, changes = grid.scorer[row], row_changes(grid, row, threshold)
+            known = scored[i][1] if len(changes) == len(grid.scorers[i]) else None
+            alarms[row] = (
+                variant(detector, changes).decide(_copy(tables[i])).alarms
+                if known is None
+                else known
+            )
         bits = np.packbits(alarms, axis=1, bitorder="little")
     return {"scores": scores, "thresholds": thresholds, "starts": starts, "bits": bits}
