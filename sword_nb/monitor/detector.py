@@ -13,7 +13,7 @@ import numpy as np
 from ..adjacency import Floats
 from ..checks import one_of, real_number, whole_number
 from ..detector import Decisions, Detector, Signature, Signatures
-from .evidence import MEMBERSHIP, SHORTEST, evidence, threshold_for
+from .evidence import MEMBERSHIP, RULES, SHORTEST, evidence, threshold_for
 from .explanation import change_length, explain
 from .features import CHANNELS, FEATURES, distance, measure
 from .forecast import FEWEST, TRIAL
@@ -98,10 +98,7 @@ class Monitor(Detector):
 
     def signature_settings(self) -> dict[str, Any]:
         "The settings of `sketch`."
-        options = {
-            key: bool(getattr(self, key))
-            for key in ("membership", "weighted", "directed", "signed")
-        }
+        options = {key: bool(getattr(self, key)) for key in ("membership", "weighted", "directed", "signed")}
         return options | {"seed": int(self.seed)}
 
     def signature(self, snapshot: Snapshot, index: int) -> Signature:
@@ -114,7 +111,7 @@ class Monitor(Detector):
             history = np.full((4, len(FEATURES), max(100, 4 * self._period + TRIAL)), np.nan)
             history[_BREAK] = 0
             blind = np.zeros(len(FEATURES), np.int64)
-            self.state.update(history=history, blind=blind, memory={}, sketches=[], age=0)
+            self.state.update(history=history, blind=blind, edges={}, nodes={}, sketches=[], age=0)
         n, threshold, explanations = len(signatures), self.threshold, {}
         found, plain = np.full((2, n, len(FEATURES)), np.nan)
         sizes = np.empty(n)
@@ -131,15 +128,16 @@ class Monitor(Detector):
     def _take(self, signature: Signature, index: int) -> float:
         "Remember one snapshot, and return the distance."
         state, parts = self.state, Sketch.read(signature)
-        recall = remember(state["memory"], parts) if self.membership else None
-        _record(state, signature, measure(parts, recall, weighted=self.weighted))
-        hamming = recall.hamming / recall.rate if recall else 0.0
+        samples = {"edges": parts.edge_sample, "nodes": parts.node_sample} if self.membership else {}
+        recalls = [remember(state[kind], sample) for kind, sample in samples.items()]
+        _record(state, signature, measure(parts, recalls, weighted=self.weighted))
+        hamming = recalls[0].hamming / recalls[0].rate if recalls else 0.0
         return distance(state["history"][_PLAIN], hamming) if index >= 6 else np.nan
 
     def _evidence(self, index: int, threshold: float) -> Floats:
         values, sampling, _, breaks = self.state["history"]
         first = max(values.shape[1] - 1 - index, 0)
-        return evidence(values, sampling, breaks, first, self._period, threshold)
+        return evidence(values, sampling, breaks, RULES, first, self._period, threshold)
 
     def _alarm(self, index: int, found: Floats) -> dict[str, Any]:
         "Explain an alarm, and begin the next regime."

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..adjacency import Floats
-from .evidence import FLOORS, lean
+from .evidence import RULES, lean
 from .features import FEATURES
 from .forecast import TRIAL, forecast_errors
 from .sketch import END_BITS, Sketch
@@ -29,7 +29,7 @@ def change_length(
     support = np.zeros(TRIAL + 1)
     for f in moved:
         errors, covariance, freedom = forecast_errors(
-            values[f], sampling[f], breaks[f], FLOORS[f].copy(), period, 3, 2
+            values[f], sampling[f], breaks[f], RULES[f], period, 2
         )
         for w in np.flatnonzero(freedom).tolist():
             support[w] += lean(errors[w], covariance[w], w, np.inf) ** 2
@@ -49,11 +49,11 @@ def before_and_after(plain: Floats, length: int, period: int) -> tuple[float, fl
 def changed_nodes(before: Sequence[Sketch], after: Sequence[Sketch], count: int = 5) -> list[Any]:
     "The names of the nodes whose links changed most between two runs of snapshots."
     sketches, r, w = [*before, *after], len(before), len(after)
-    cut = min(sketch.cut for sketch in sketches)
+    cut = min(sketch.edge_sample.cut for sketch in sketches)
     ends: dict[int, tuple[str, str]] = {}
     old, new = Counter[int](), Counter[int]()
     for i, one in enumerate(sketches):
-        keys = (one.sample >> 2 * END_BITS).tolist()
+        keys = (one.edge_sample.items >> 2 * END_BITS).tolist()
         ends.update(zip(keys, one.ends()))
         (old if i < r else new).update(keys)
     scores: dict[str, float] = {}
@@ -101,7 +101,8 @@ _PHRASES = {
     "mu_2": "mu_2 (higher when links are few and isolated)",
     "mu_3": "mu_3 (lower with more triangles)",
     "mu_4": "mu_4 (the walks of length four)",
-    "familiar": "the share of edges seen before",
+    "familiar_edges": "the share of edges seen before",
+    "familiar_nodes": "the share of active nodes seen before",
     "overlap": "the overlap with recent snapshots",
 }
 

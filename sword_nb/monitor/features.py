@@ -6,6 +6,7 @@
 __all__ = ['FEATURES', 'CHANNELS', 'Feature', 'measure', 'distance']
 
 # %% ../../nbs/42a_monitor.features.ipynb #c2
+from collections.abc import Sequence
 from math import exp, isnan, log, nan
 from typing import NamedTuple
 
@@ -34,8 +35,9 @@ FEATURES = (
     Feature("mu_2", "shape", (0.0002, 1, 0)),
     Feature("mu_3", "shape", (0.0002, 1, 0)),
     Feature("mu_4", "shape", (0.0002, 1, 0)),
-    Feature("familiar", "membership", (0, 0, 0.5), GAP),
+    Feature("familiar_edges", "membership", (0, 0, 0.5), GAP),
     Feature("overlap", "membership", (0, 0, 0.25), GAP + RECENT),
+    Feature("familiar_nodes", "membership", (0, 0, 0.5), GAP),
 )
 CHANNELS = ("activity", "shape", "membership")
 
@@ -44,10 +46,11 @@ _Measured = tuple[float, float, float]
 _MISSING = (nan, 1.0, nan)
 
 
-def _membership(recall: Recall | None) -> list[_Measured]:
-    if recall is None or recall.depth < 4 or not (recall.edges and recall.recent):
+def _membership(recall: Recall) -> list[_Measured]:
+    "The familiar share and the overlap."
+    if recall.depth < 4 or not (recall.size and recall.recent):
         return [_MISSING, _MISSING]
-    k, familiar, shared = recall.edges, recall.familiar, recall.shared
+    k, familiar, shared = recall.size, recall.familiar, recall.shared
     overlap = (shared + RECENT / 4) / (k * recall.recent) * recall.rate
     return [
         (log((familiar + 1) / k), 1 / k, familiar / k),
@@ -55,16 +58,20 @@ def _membership(recall: Recall | None) -> list[_Measured]:
     ]
 
 
-def measure(sketch: Sketch, recall: Recall | None, *, weighted: bool = False) -> Floats:
-    "A row for each of `FEATURES`: the tested value, its sampling variance, the plain quantity."
+def measure(sketch: Sketch, recalls: Sequence[Recall] = (), *, weighted: bool = False) -> Floats:
+    """A row for each of `FEATURES`: the tested value, its sampling variance, the plain quantity.
+
+    `recalls` are those of the edges and of the nodes, if membership is watched.
+    """
     m, n, weight = sketch.edges, sketch.nodes, sketch.log_weight
     if not m:
         none = (nan, 1.0, 0.0)
-        return np.array([none, none, none if weighted else _MISSING, (1, 1, 1), *[_MISSING] * 5])
+        return np.array([none, none, none if weighted else _MISSING, (1, 1, 1), *[_MISSING] * 6])
     rows = [(log(m), 1 / m, m), (log(n), 1 / n, n)]
     rows += [(weight, 1 / m, exp(min(weight, 700))) if weighted else _MISSING, (0, 1, 0)]
-    rows += [(mu, 0.3 / m + sketch.probe_variance, mu) for mu in sketch.moments]
-    return np.array(rows + _membership(recall))
+    rows += [(mu, 0.3 / m, mu) for mu in sketch.moments]
+    rows += _membership(recalls[0]) + _membership(recalls[1])[:1] if recalls else [_MISSING] * 3
+    return np.array(rows)
 
 # %% ../../nbs/42a_monitor.features.ipynb #c11
 @jit

@@ -41,11 +41,7 @@ _EMPTY_BANK[_SPREAD : _SPREAD + _M] = 1
 def _observe(b: Floats, models: int, y: float, extra: float, counts: float) -> None:
     "Correct each model by the value `y`. Its error is recorded if `counts` is 1."
     for m in range(models):
-        level, slope, wander = (
-            b[_LL + m] + b[_LA + m],
-            b[_LS + m] + b[_SA + m],
-            b[_LA + m] + b[_AA + m],
-        )
+        level, slope, wander = b[_LL + m] + b[_LA + m], b[_LS + m] + b[_SA + m], b[_LA + m] + b[_AA + m]
         variance = level + wander + b[_NOISE + m] + extra
         gain, error = 1 / variance, y - b[_L + m] - b[_A + m]
         square = counts * error * error * gain
@@ -140,7 +136,7 @@ def _predict(b: Floats, m: int, scale: float, steps: int, covariance: Floats) ->
 # %% ../../nbs/43_monitor.forecast.ipynb #c16
 @jit
 def _compare(
-    b: Floats, weights: Floats, floor: float, y: Floats, errors: Floats, covariance: Floats
+    b: Floats, weights: Floats, floor: float, caution: float, y: Floats, errors: Floats, covariance: Floats
 ) -> None:
     "Write how far the next values `y` lie from the forecast, and the covariance of those errors."
     for m in range(_M):
@@ -148,8 +144,8 @@ def _compare(
             variance = max(b[_FADING + m] / b[_FADING_COUNT], floor**2)
             if b[_OWN_COUNT] < 25:
                 variance = max(variance, b[_OWN + m] / b[_OWN_COUNT])
-            caution = 1 + 0.4 * b[_PHI + m] * (1 - b[_NOISE + m])
-            _predict(b, m, weights[m] * variance * caution, len(y), covariance)
+            variance *= 1 + caution * b[_PHI + m] * (1 - b[_NOISE + m])
+            _predict(b, m, weights[m] * variance, len(y), covariance)
             wander = b[_A + m]
             for i in range(len(y)):
                 errors[i] += weights[m] * (y[i] - b[_L + m] - i * b[_S + m] - wander)
@@ -207,35 +203,49 @@ def _usual(y: Floats, sampling: Floats, breaks: Floats) -> tuple[float, float]:
     return count / precision, np.pi / 4 * (steps / count) ** 2
 
 # %% ../../nbs/43_monitor.forecast.ipynb #c27
+@jit
+def _without_freak(y: Floats, known: int) -> Floats:
+    "`y`, with the worst lone spike of `y[:known]` made missing if it stands far out."
+    worst, height, steps, count = 0, 0.0, 0.0, 0
+    for t in range(1, known):
+        up, down = y[t] - y[t - 1], y[t] - y[t + 1]
+        if not isnan(up):
+            steps, count = steps + abs(up), count + 1
+        if up * down > 0 and min(abs(up), abs(down)) > height:
+            worst, height = t, min(abs(up), abs(down))
+    cleaned = y.copy()
+    if height * count > 6 * steps:
+        cleaned[worst] = np.nan
+    return cleaned
+
+# %% ../../nbs/43_monitor.forecast.ipynb #c30
 TRIAL, FEWEST = 6, 13  # snapshots on trial; the fewest to learn from
 
 
 @jit
 def forecast_errors(
-    y: Floats,
-    sampling: Floats,
-    breaks: Floats,
-    floors: Floats,
-    period: int,
-    settle: int,
-    shortest: int,
+    y: Floats, sampling: Floats, breaks: Floats, rules: Floats, period: int, shortest: int
 ) -> tuple[Floats, Floats, Floats]:
     """For each window `w` from `shortest` to `TRIAL`: errors, their covariance, degrees of freedom.
 
     They are `errors[w, :w]`, `covariance[w, :w, :w]` and `freedom[w]`, which is 0 where there is
-    no forecast: before `FEWEST` values in all, or `settle` values of the present regime.
+    no forecast. `rules` starts with the floor's three terms, the caution, and how many values of
+    the present regime a forecast needs.
     """
     errors, covariance = np.zeros((TRIAL + 1, TRIAL)), np.zeros((TRIAL + 1, TRIAL, TRIAL))
-    freedom, n, known = np.zeros(TRIAL + 1), len(y), max(len(y) - TRIAL, 0)
+    freedom, n, known, free = np.zeros(TRIAL + 1), len(y), max(len(y) - TRIAL, 0), 1.0
     if period > 1:
-        y = _without_rhythm(y, breaks, period, known)
+        adjusted = _without_rhythm(y, breaks, period, known)
+        if _usual(adjusted[:known], sampling, breaks)[1] < _usual(y[:known], sampling, breaks)[1]:
+            y, free = adjusted, 1 - (period - 1) / n
+    y = _without_freak(y, known)
     usual, rough = _usual(y[:known], sampling, breaks)
     if isnan(usual):
         return errors, covariance, freedom
-    floor = floors[0] + floors[1] * usual + floors[2] * usual**0.5
-    bank, extra, open_from = _EMPTY_BANK.copy(), np.empty(n), 0
+    floor, caution, settle = rules[0] + rules[1] * usual + rules[2] * usual**0.5, rules[3], rules[4]
+    bank, extra, open_from, rough = _EMPTY_BANK.copy(), np.empty(n), 0, max(rough, floor**2)
     for t in range(n):
-        extra[t] = min(max(sampling[t] - usual, 0) / max(rough, floor**2), 100)
+        extra[t] = min(max(sampling[t] - usual, 0) / max(rough, usual), 100)
         open_from = t + 1 if breaks[t] else open_from
     start = min(known, 0)  # a literal 0 would compile `_learn` a second time
     _learn(bank, y, extra, breaks, start, known)
@@ -244,9 +254,9 @@ def forecast_errors(
     weights = _weigh(bank, floor)
     for w in range(TRIAL, shortest - 1, -1):
         if n - w >= open_from and bank[_OWN_COUNT] >= settle - 1:
-            _compare(bank, weights, floor, y[n - w :], errors[w], covariance[w])
+            _compare(bank, weights, floor, caution, y[n - w :], errors[w], covariance[w])
             for i in range(w):
-                covariance[w, i, i] += max(sampling[n - w + i] - usual, 0)
-            freedom[w] = min(bank[_COUNT], 1.5 * bank[_FADING_COUNT]) * (1 - (period - 1) / n)
+                covariance[w, i, i] += extra[n - w + i] * rough
+            freedom[w] = min(bank[_COUNT], 1.5 * bank[_FADING_COUNT]) * free
         _learn(bank, y, extra, breaks, n - w, n - w + 1)
     return errors, covariance, freedom

@@ -12,10 +12,10 @@ import numpy as np
 
 from ..adjacency import Integers
 from ..compiled import jit
-from .sketch import END_BITS, KEYS, Sketch
+from .sketch import END_BITS, KEYS, Sample
 
 # %% ../../nbs/42_monitor.memory.ipynb #c5
-GAP, RECENT, LONG = 4, 7, 56  # snapshots: skipped, read by the overlap, read by the familiar share
+GAP, RECENT, LONG = 3, 7, 56  # snapshots: skipped, read by the overlap, read by the familiar share
 _SPAN = 1 + GAP + LONG
 
 
@@ -55,9 +55,9 @@ def _tally(keys: Integers, words: Integers, cut: int) -> tuple[int, int, int, in
 
 # %% ../../nbs/42_monitor.memory.ipynb #c9
 class Recall(NamedTuple):
-    "How one snapshot's edges compare with the past. The counts are within the sample."
+    "How one snapshot's edges, or nodes, compare with the past. The counts are within the sample."
 
-    edges: int
+    size: int
     familiar: int  # of those, how many occurred in the long past
     shared: int  # how often they occurred in the recent past
     recent: int  # how often any edge did
@@ -66,13 +66,13 @@ class Recall(NamedTuple):
     depth: int  # how many snapshots the past holds
 
 
-def remember(memory: dict[str, Any], sketch: Sketch) -> Recall:
+def remember(memory: dict[str, Any], sample: Sample) -> Recall:
     "Add a snapshot to `memory`, which starts as an empty dict, and compare it with the past."
     if not memory:
         memory.update(keys=np.empty(0, np.int64), words=np.empty(0, np.int64), cuts=[], idle=True)
-    keys, words = _advance(memory["keys"], memory["words"], sketch.sample)
-    cuts = [*memory["cuts"][1 - _SPAN :], sketch.cut]
-    if sketch.edges or not memory["idle"]:
-        memory.update(keys=keys, words=words, cuts=cuts, idle=not sketch.edges)
-    cut = min(sketch.cut, sorted(cuts)[len(cuts) // 8])
+    keys, words = _advance(memory["keys"], memory["words"], sample.items)
+    cuts = [*memory["cuts"][1 - _SPAN :], sample.cut]
+    if len(sample.items) or not memory["idle"]:
+        memory.update(keys=keys, words=words, cuts=cuts, idle=not len(sample.items))
+    cut = min(sample.cut, sorted(cuts)[len(cuts) // 8])
     return Recall(*_tally(keys, words, cut), cut / KEYS, max(len(cuts) - 1 - GAP, 0))
