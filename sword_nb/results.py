@@ -124,12 +124,11 @@ class Result:
 
     def _summary(self) -> str:
         count = len(self.alarms)
-        text = (
-            f"{self.method}: {count or 'no'} alarm{'s' * (count != 1)} in {len(self):,} snapshots"
-        )
+        text = f"{self.method}: {count or 'no'} alarm{'s' * (count != 1)} "
+        text += f"in {len(self):,} snapshot{'s' * (len(self) != 1)}"
         if self._dated:
             first, last = format_times([self.times[0], self.times[-1]])
-            text += f", {first} to {last}"
+            text += f", {first}" + f" to {last}" * (len(self) > 1)
         return text
 
     def _alarm_rows(self) -> list[dict[str, str]]:

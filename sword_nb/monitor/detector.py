@@ -18,6 +18,7 @@ from .explanation import change_length, explain
 from .features import CHANNELS, FEATURES, distance, measure
 from .forecast import FEWEST, TRIAL
 from .memory import remember
+from .outages import last_run, run_evidence
 from .result import MonitorResult
 from .sketch import Sketch, sketch
 from ..results import Result
@@ -26,6 +27,8 @@ from ..snapshots import Snapshot
 # %% ../../nbs/46_monitor.detector.ipynb #c5
 _VALUE, _SAMPLING, _PLAIN, _BREAK = range(4)
 _SKETCHES = TRIAL + 10
+_EMPTY = [f.name for f in FEATURES].index("empty")
+_CHANNEL_STARTS = np.array([[f.channel for f in FEATURES].index(c) for c in CHANNELS])
 _STIRRED = 0.7  # of the threshold
 
 
@@ -98,7 +101,10 @@ class Monitor(Detector):
 
     def signature_settings(self) -> dict[str, Any]:
         "The settings of `sketch`."
-        options = {key: bool(getattr(self, key)) for key in ("membership", "weighted", "directed", "signed")}
+        options = {
+            key: bool(getattr(self, key))
+            for key in ("membership", "weighted", "directed", "signed")
+        }
         return options | {"seed": int(self.seed)}
 
     def signature(self, snapshot: Snapshot, index: int) -> Signature:
@@ -111,7 +117,8 @@ class Monitor(Detector):
             history = np.full((4, len(FEATURES), max(100, 4 * self._period + TRIAL)), np.nan)
             history[_BREAK] = 0
             blind = np.zeros(len(FEATURES), np.int64)
-            self.state.update(history=history, blind=blind, edges={}, nodes={}, sketches=[], age=0)
+            self.state.update(history=history, blind=blind, age=0, outage=False)
+            self.state.update(edges={}, nodes={}, sketches=[])
         n, threshold, explanations = len(signatures), self.threshold, {}
         found, plain = np.full((2, n, len(FEATURES)), np.nan)
         sizes = np.empty(n)
@@ -128,16 +135,24 @@ class Monitor(Detector):
     def _take(self, signature: Signature, index: int) -> float:
         "Remember one snapshot, and return the distance."
         state, parts = self.state, Sketch.read(signature)
-        samples = {"edges": parts.edge_sample, "nodes": parts.node_sample} if self.membership else {}
+        samples = (
+            {"edges": parts.edge_sample, "nodes": parts.node_sample} if self.membership else {}
+        )
         recalls = [remember(state[kind], sample) for kind, sample in samples.items()]
         _record(state, signature, measure(parts, recalls, weighted=self.weighted))
         hamming = recalls[0].hamming / recalls[0].rate if recalls else 0.0
         return distance(state["history"][_PLAIN], hamming) if index >= 6 else np.nan
 
     def _evidence(self, index: int, threshold: float) -> Floats:
-        values, sampling, _, breaks = self.state["history"]
+        values, sampling, plain, breaks = self.state["history"]
         first = max(values.shape[1] - 1 - index, 0)
-        return evidence(values, sampling, breaks, RULES, first, self._period, threshold)
+        found = evidence(values, sampling, breaks, RULES, first, self._period, threshold)
+        if (empty := plain[_EMPTY, first:]).any():
+            if self.state["outage"]:
+                found[_EMPTY] = threshold * (not empty[-SHORTEST:].any())
+            elif last_run(empty) < self.state["age"]:
+                found[_EMPTY] = run_evidence(empty, self._period)
+        return found
 
     def _alarm(self, index: int, found: Floats) -> dict[str, Any]:
         "Explain an alarm, and begin the next regime."
@@ -146,19 +161,21 @@ class Monitor(Detector):
         stirred = found >= _STIRRED * threshold
         moved = {f: float(found[f]) for f in np.flatnonzero(found >= threshold).tolist()}
         length = change_length(values, sampling, breaks, list(moved), self._period)
+        if _EMPTY in moved:
+            length, state["outage"] = min(last_run(plain[_EMPTY]), TRIAL), bool(plain[_EMPTY, -1])
         moved |= {f: float(found[f]) for f in np.flatnonzero(found >= 0.9 * threshold).tolist()}
         regime = max(state["age"], length + 3)
         if np.isnan(plain[list(moved), -regime:-length]).all(axis=1).any():
             regime = plain.shape[1]  # the regime's own snapshots were empty
         sketches = [Sketch.read(signature) for signature in state["sketches"][-regime:]]
         told = explain(index, length, moved, plain[:, -regime:], sketches, self._period)
-        _open_regime(state, min(length, SHORTEST), bool(stirred[MEMBERSHIP].any()))
+        _open_regime(state, min(length, SHORTEST), _EMPTY in moved or stirred[MEMBERSHIP].any())
         return told
 
     def _columns(self, found: Floats, plain: Floats) -> dict[str, Floats]:
         "The evidence of each channel, then the plain value of each feature."
         channels = CHANNELS if self.membership else CHANNELS[:-1]
-        columns = {c: found[:, [f.channel == c for f in FEATURES]].max(axis=1) for c in channels}
+        columns = dict(zip(channels, np.maximum.reduceat(found, _CHANNEL_STARTS, axis=1).T))
         hidden = {"empty"} if self.weighted else {"empty", "weight"}
         for f, feature in enumerate(FEATURES):
             if feature.channel in channels and feature.name not in hidden:

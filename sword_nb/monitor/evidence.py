@@ -62,7 +62,7 @@ _RULES = {  # caution, values needed of a new regime, share, head start
     "edges": (0.4, 6, 0.35, 0),
     "active_nodes": (0.4, 6, 0.35, -0.1),
     "weight": (0.4, 6, 0.35, -0.1),
-    "empty": (0.4, 6, 0.35, 0),
+    "empty": (0, 0, 0, 0),  # it is not forecast
     "mu_2": (0.4, 6, 0.35, 0),
     "mu_3": (0.4, 6, 0.35, -0.25),
     "mu_4": (0.4, 6, 0.35, -0.1),
@@ -85,7 +85,13 @@ def _varies(y: Floats) -> bool:
 
 @jit
 def evidence(
-    values: Floats, sampling: Floats, breaks: Floats, rules: Floats, first: int, period: int, threshold: float
+    values: Floats,
+    sampling: Floats,
+    breaks: Floats,
+    rules: Floats,
+    first: int,
+    period: int,
+    threshold: float,
 ) -> Floats:
     "The evidence of a change in each feature. Rows are features; columns from `first` on count."
     scores = np.zeros(len(values))

@@ -31,7 +31,7 @@ FEATURES = (
     Feature("edges", "activity", (0.005, 0.5, 0)),
     Feature("active_nodes", "activity", (0.005, 0.5, 0)),
     Feature("weight", "activity", (0.005, 0.5, 0)),
-    Feature("empty", "activity", (0.47, 0, 0)),
+    Feature("empty", "activity", (0, 0, 0)),
     Feature("mu_2", "shape", (0.0002, 1, 0)),
     Feature("mu_3", "shape", (0.0002, 1, 0)),
     Feature("mu_4", "shape", (0.0002, 1, 0)),
@@ -66,9 +66,9 @@ def measure(sketch: Sketch, recalls: Sequence[Recall] = (), *, weighted: bool = 
     m, n, weight = sketch.edges, sketch.nodes, sketch.log_weight
     if not m:
         none = (nan, 1.0, 0.0)
-        return np.array([none, none, none if weighted else _MISSING, (1, 1, 1), *[_MISSING] * 6])
+        return np.array([none, none, none if weighted else _MISSING, (nan, 1, 1), *[_MISSING] * 6])
     rows = [(log(m), 1 / m, m), (log(n), 1 / n, n)]
-    rows += [(weight, 1 / m, exp(min(weight, 700))) if weighted else _MISSING, (0, 1, 0)]
+    rows += [(weight, 1 / m, exp(min(weight, 700))) if weighted else _MISSING, (nan, 1, 0)]
     rows += [(mu, 0.3 / m, mu) for mu in sketch.moments]
     rows += _membership(recalls[0]) + _membership(recalls[1])[:1] if recalls else [_MISSING] * 3
     return np.array(rows)

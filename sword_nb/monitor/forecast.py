@@ -41,7 +41,11 @@ _EMPTY_BANK[_SPREAD : _SPREAD + _M] = 1
 def _observe(b: Floats, models: int, y: float, extra: float, counts: float) -> None:
     "Correct each model by the value `y`. Its error is recorded if `counts` is 1."
     for m in range(models):
-        level, slope, wander = b[_LL + m] + b[_LA + m], b[_LS + m] + b[_SA + m], b[_LA + m] + b[_AA + m]
+        level, slope, wander = (
+            b[_LL + m] + b[_LA + m],
+            b[_LS + m] + b[_SA + m],
+            b[_LA + m] + b[_AA + m],
+        )
         variance = level + wander + b[_NOISE + m] + extra
         gain, error = 1 / variance, y - b[_L + m] - b[_A + m]
         square = counts * error * error * gain
@@ -136,7 +140,13 @@ def _predict(b: Floats, m: int, scale: float, steps: int, covariance: Floats) ->
 # %% ../../nbs/43_monitor.forecast.ipynb #c16
 @jit
 def _compare(
-    b: Floats, weights: Floats, floor: float, caution: float, y: Floats, errors: Floats, covariance: Floats
+    b: Floats,
+    weights: Floats,
+    floor: float,
+    caution: float,
+    y: Floats,
+    errors: Floats,
+    covariance: Floats,
 ) -> None:
     "Write how far the next values `y` lie from the forecast, and the covariance of those errors."
     for m in range(_M):

@@ -19,7 +19,11 @@ if TYPE_CHECKING:
 _PANELS = {  # for each channel, the columns that are drawn and their labels
     "activity": {"edges": "edges", "active_nodes": "active nodes"},
     "shape": {"mu_2": r"$\mu_2$", "mu_3": r"$\mu_3$", "mu_4": r"$\mu_4$"},
-    "membership": {"familiar_edges": "edges seen before", "overlap": "recent overlap", "familiar_nodes": "nodes seen before"},
+    "membership": {
+        "familiar_edges": "edges seen before",
+        "overlap": "recent overlap",
+        "familiar_nodes": "nodes seen before",
+    },
 }
 _COLOURS = ("#0072B2", "#56B4E9", "#332288")
 

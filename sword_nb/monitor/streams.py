@@ -16,9 +16,7 @@ from ..data.labelled import LabelledStream
 from ..snapshots import Snapshot
 
 # %% ../../nbs/40_monitor.streams.ipynb #c5
-STEADY = (
-    "independent", "communities", "persistent", "bursts", "growth", "weekly", "hubs", "gaps"
-)
+STEADY = ("independent", "communities", "persistent", "bursts", "growth", "weekly", "hubs", "gaps")
 
 
 def _chances(kind: str, length: int, rng: np.random.Generator) -> Floats:
