@@ -37,17 +37,25 @@ def check_moments(
 
 def chebyshev_moments(
     graph: Graph,
-    k: int = 4,  # how many moments
+    k: int = 4,
     *,
-    method: str = "auto",  # "auto", "exact" or "hutchinson"
-    probes: int = 30,  # random vectors, where the moments are estimated
-    seed: int = 0,  # of the probes
-    index: int = 0,  # the graph's place in a stream; each place has probes of its own
-    weighted: bool = False,  # read the edge weights
-    directed: bool = False,  # read the direction of links
-    signed: bool = False,  # allow negative weights, and read their signs
+    method: str = "auto",
+    probes: int = 30,
+    seed: int = 0,
+    index: int = 0,
+    weighted: bool = False,
+    directed: bool = False,
+    signed: bool = False,
 ) -> Floats:
-    "The Chebyshev moments 1 to `k` of a graph's normalised Laplacian, shifted to [-1, 1]."
+    """The Chebyshev moments 1 to `k` of a graph's normalised Laplacian, shifted to [-1, 1].
+
+    - `graph`: a NetworkX graph, a SciPy or NumPy adjacency matrix, or a `Snapshot`.
+    - `method`: `"exact"`, `"hutchinson"` (an estimate from `probes` random vectors), or `"auto"`,
+      which is exact where that is cheap.
+    - `seed`, `index`: choose the probes. Each place `index` in a stream has probes of its own.
+    - `weighted`, `directed`: read the weights, or the directions, of the links.
+    - `signed`: allow negative weights, and read their signs.
+    """
     check_moments(k, method, probes, seed, weighted, directed, signed)
     index = whole_number("index", index, 0)
     adjacency = as_snapshot(graph).adjacency(weighted=weighted, directed=directed, signed=signed)
