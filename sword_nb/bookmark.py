@@ -14,7 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .data.bins import parse_every
+from .data.clock import find_zone
+from .data.headers import plain_name
 from .data.stream import EdgeRows, EdgeStream
+from .data.workspace import counted
 
 # %% ../nbs/54_bookmark.ipynb #c4
 @dataclass(kw_only=True)
@@ -23,6 +26,8 @@ class Bookmark:
 
     options: dict[str, Any] = field(default_factory=dict)  # those that shape the snapshots
     hints: dict[str, Any] = field(default_factory=dict)  # what the reader worked out
+    columns: dict[str, list[Any]] = field(default_factory=dict)  # each role's position and name
+    began: str | float | None = None  # the start of the first bin of all
     next_bin: str | float | None = None  # the start of the first bin that is not judged yet
     held: tuple[NDArray[Any], ...] | None = None  # the rows of that bin so far
     counts: list[int] = field(default_factory=list)  # the rows of the last 1,000 bins
@@ -31,14 +36,15 @@ class Bookmark:
 
 # %% ../nbs/54_bookmark.ipynb #c6
 _SHAPING = {"every": None, "timezone": None, "nodes": "all", "empty": "keep", "split_targets": None}
-_SHAPING |= dict.fromkeys(("source", "target", "time", "weight"))
+_ROLES = ("source", "target", "time", "weight")
+_SHAPING |= dict.fromkeys(_ROLES)
 
 
 def _comparable(name: str, value: Any) -> Any:
     if name == "every" and value is not None:
         return str(parse_every(value))
     if name == "timezone" and value is not None:
-        return str(value)
+        return str(find_zone(value))
     if name == "nodes" and isinstance(value, Iterable) and not isinstance(value, str):
         return sorted(map(str, value))
     return value
@@ -54,16 +60,23 @@ def refuse_change(name: str, stored: Any, given: Any) -> None:
 
 
 def reading_options(bookmark: Bookmark, given: dict[str, Any]) -> dict[str, Any]:
-    "The arguments of `read_edges` for the next run. The first run's are noted in `bookmark`."
+    "The arguments of `read_more` for the next run. The first run's are noted in `bookmark`."
     shaping = {name: _comparable(name, given[name]) for name in _SHAPING if name in given}
     if bookmark.next_bin is None:
         bookmark.options = _SHAPING | shaping
     for name, value in shaping.items():
+        if plain_name(str(value)) in [plain_name(str(x)) for x in bookmark.columns.get(name, [])]:
+            bookmark.options[name] = value  # the same column, now named
         stored = bookmark.options[name]
         refuse_change(name, *(v or "UTC" if name == "timezone" else v for v in (stored, value)))
     chosen = {name: value for name, value in bookmark.options.items() if value is not None}
     carry = None if bookmark.held is None else EdgeRows(*bookmark.held)
-    return bookmark.hints | given | chosen | {"first_bin": bookmark.next_bin, "carry": carry}
+    past = None if bookmark.began is None else (bookmark.began, bookmark.total_rows)
+    bookmark.hints |= {
+        name: given[name] for name in ("decimal", "encoding", "sheet") if name in given
+    }
+    place = {"first_bin": bookmark.next_bin, "carry": carry, "past": past}
+    return bookmark.hints | given | chosen | place
 
 # %% ../nbs/54_bookmark.ipynb #c9
 def late_rows(bookmark: Bookmark, old_rows: int) -> str | None:
@@ -72,12 +85,16 @@ def late_rows(bookmark: Bookmark, old_rows: int) -> str | None:
     if bookmark.next_bin is None or old_rows in seen:
         return None
     return (
-        f"Late rows: the data has {old_rows:,} rows before {bookmark.next_bin}, where the last run "
-        f"had {bookmark.file_rows:,}. Those bins were judged already, so new rows in them are not "
-        "used. To include them, run the whole log with a new state file"
+        f"Late rows: the data has {counted(old_rows, 'row')} before {bookmark.next_bin}, where the "
+        f"last run had {bookmark.file_rows:,}. Those bins were judged already, so new rows in them "
+        "are not used. To include them, run the whole log with a new state file"
     )
 
 # %% ../nbs/54_bookmark.ipynb #c12
+def _saved(time: Any) -> str | float:
+    return str(time.isoformat()) if hasattr(time, "isoformat") else float(time)
+
+
 def advance(bookmark: Bookmark, stream: EdgeStream, counts: list[int], file_rows: int) -> None:
     "Move `bookmark` past the first bins of `stream`, which had `counts` rows."
     about = stream.description
@@ -85,12 +102,13 @@ def advance(bookmark: Bookmark, stream: EdgeStream, counts: list[int], file_rows
     if about.rows:
         bookmark.hints |= {"time_format": about.time_format}
         bookmark.hints |= {} if about.day_first is None else {"day_first": about.day_first}
-        if about.header is None and about.columns["time"] is not None:
-            roles = ("source", "target", "weight") + ("time",) * (about.columns["clock"] is None)
-            bookmark.hints |= {role: about.columns[role] for role in roles}
+        used = {role: j for role in _ROLES if (j := about.columns[role]) is not None}
+        bookmark.columns = {role: [j, *(about.header or [])[j : j + 1]] for role, j in used.items()}
+        if about.header is None and "time" in used:
+            bookmark.hints |= used
     if bookmark.next_bin is None:  # rows that were cut off will be there next time too
-        bookmark.total_rows = about.rows_before
-    bookmark.next_bin = stop.isoformat() if hasattr(stop, "isoformat") else float(stop)
+        bookmark.total_rows, bookmark.began = about.rows_before, _saved(stream.times[0])
+    bookmark.next_bin = _saved(stop)
     bookmark.counts = (bookmark.counts + counts)[-1000:]
     bookmark.total_rows += sum(counts)
     bookmark.file_rows = file_rows

@@ -7,6 +7,7 @@ __all__ = ['detector_class', 'make_detector']
 
 # %% ../nbs/50_choosing.ipynb #c2
 import copy
+from dataclasses import fields
 from importlib import import_module
 from typing import Any
 
@@ -28,6 +29,10 @@ def detector_class(name: object) -> type[Detector]:
     return kind
 
 # %% ../nbs/50_choosing.ipynb #c7
+def _settings(kind: type[Detector]) -> list[str]:
+    return [field.name for field in fields(kind) if field.init]
+
+
 def make_detector(detector: Detector | str | None, settings: dict[str, Any]) -> Detector:
     "A detector from a name or from another detector, with `settings` changed."
     if isinstance(detector, Detector):
@@ -35,11 +40,11 @@ def make_detector(detector: Detector | str | None, settings: dict[str, Any]) -> 
             raise ValueError(f"{min(settings)} cannot change in a detector that has seen snapshots")
         return detector.fresh(**settings) if settings else copy.deepcopy(detector)
     kind = detector_class("monitor" if detector is None else detector)
-    if unknown := settings.keys() - kind.__dataclass_fields__.keys():
+    if unknown := settings.keys() - set(_settings(kind)):
         name = min(unknown)
-        fits = name in detector_class("sword").__dataclass_fields__
+        fits = name in _settings(detector_class("sword"))
         raise ValueError(
-            f"{kind.__name__} has no setting {name!r}; it has {', '.join(kind.__dataclass_fields__)}"
+            f"{kind.__name__} has no setting {name!r}; it has {', '.join(_settings(kind))}"
             + ". For the paper's method, give detector='sword' (--detector sword)" * fits
         )
     return kind(**settings)

@@ -16,7 +16,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
-from .arguments import make_parser
+from .arguments import parse_arguments
 from .checks import require
 from .plots import printable
 
@@ -93,11 +93,9 @@ def _tidy_on_terminate() -> Iterator[None]:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     "Run the `sword` command, and return its exit status."
-    options = vars(make_parser().parse_args(arguments))
-    command, files = (
-        {"detect": _detect, "inspect": _inspect}[options.pop("command")],
-        options.pop("files"),
-    )
+    options = parse_arguments(sys.argv[1:] if arguments is None else arguments)
+    command = {"detect": _detect, "inspect": _inspect}[options.pop("command")]
+    files = options.pop("files")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show
     try:

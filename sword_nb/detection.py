@@ -87,7 +87,7 @@ def _run(
     return result
 
 # %% ../nbs/56_detection.ipynb #c10
-_READING = inspect.signature(read_edges).parameters.keys() - {"data", "first_bin", "carry"}
+_READING = inspect.signature(read_edges).parameters.keys() - {"data"}
 
 
 def detect(
@@ -110,11 +110,14 @@ def detect(
       `Monitor`, with its `period` from the calendar.
     - `state`: a file that keeps the detector between runs, so that each judges only the new bins.
       Rows that come too late give a note, or with `late="stop"` an error.
-    - `client`: a Dask client that computes the signatures. Its workers must see the folder `shared`.
+    - `client`: a Dask client that computes the signatures. Its workers must see the folder
+      `shared`.
 
     Nothing is printed but a progress bar: read `result.notes`.
     """
     one_of("late (--late)", late, ("note", "stop"))
+    if shared is not None and client is None:
+        raise ValueError("shared= (--shared) is for a cluster; give client= (--scheduler) too")
     reading = {name: value for name, value in options.items() if name in _READING}
     settings = {name: value for name, value in options.items() if name not in _READING}
     data, graphs = _sort_out(data)

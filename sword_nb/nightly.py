@@ -18,8 +18,10 @@ from filelock import FileLock, Timeout
 from .bookmark import Bookmark, advance, late_rows, reading_options, refuse_change
 from .checkpoints import read_checkpoint, save
 from .choosing import detector_class, make_detector
-from .data.reader import read_edges
+from .data.clock import time_text
+from .data.reader import read_more
 from .data.stream import EdgeRows, EdgeStream
+from .data.workspace import counted
 from .detector import Detector, Signature
 from .held import snapshot_of, without_repeats
 from .results import Result
@@ -127,8 +129,9 @@ def _judge(
     if done < len(stream):
         bookmark.held = tuple(stream.bin_rows(-1) if done or first is None else first)
         notes.append(
-            f"The last bin may get more rows, so it waits in the state with its "
-            f"{len(bookmark.held[0]):,}. unfinished='complete' (--unfinished complete) judges it now."
+            f"The last bin, from {time_text(stream.times[-1])}, may grow, so it waits in the state "
+            f"with its {counted(len(bookmark.held[0]), 'row')}; unfinished='complete' "
+            "(--unfinished complete) judges it now."
         )
     if not done:
         notes.append("No bin has finished since the last run, so there is nothing new to judge.")
@@ -160,7 +163,7 @@ def resume(
         )
         options = reading_options(bookmark, reading)
         _check_resumable(chosen, bookmark.options["nodes"])
-        with read_edges(data, **options) as stream:
+        with read_more(data, **options) as stream:
             chosen, notes = (chosen, []) if known else prepare(chosen, stream)
             if warning := late_rows(bookmark, stream.description.rows_before):
                 if late == "stop":
@@ -172,5 +175,6 @@ def resume(
                 stream, chosen, bookmark, signatures, progress, _finished(stream, reading)
             )
         save(chosen, path, extra=vars(bookmark))
-    result.notes, result.source = stream.notes + notes + result.notes, stream.description
+    read = [note for note in stream.notes if not note.startswith("The last bin")]  # told above
+    result.notes, result.source = read + notes + result.notes, stream.description
     return result

@@ -77,6 +77,8 @@ def _cell(value: Any) -> str:
 def to_csv(result: Result) -> str:
     "The result as CSV text, with one row for each snapshot."
     table, text = result.to_frame().reset_index().assign(format=1), io.StringIO()
+    if "time" not in table:
+        table.insert(1, "time", None)
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(table.columns)
     writer.writerows(

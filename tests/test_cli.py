@@ -38,11 +38,7 @@ def test_every_option_of_the_reader_has_a_flag(sword, capsys):
     with pytest.raises(SystemExit):
         sword("inspect", "--help")
     text, names = capsys.readouterr().out, set(inspect.signature(sw.read_edges).parameters)
-    assert {n for n in names if f"--{n.replace('_', '-')}" not in text} == {
-        "data",
-        "first_bin",
-        "carry",
-    }
+    assert {n for n in names if f"--{n.replace('_', '-')}" not in text} == {"data"}
 
 
 def test_json_is_the_librarys_result(sword, log, mail):
@@ -113,6 +109,8 @@ def test_names_stay_text(sword, mail):
         ("--every 1d --source nobody", "nobody"),
         ("--every 1d --threshold 1", "--detector sword"),
         ("--every 1d --run-length soon", "run_length"),
+        ("--every 1d --cooldown 3", "it has run_length"),
+        ("--every 1d --shared .", "--scheduler"),
         ("--every 1d --detector best", "choose from"),
         ("--every 1mo --detector sword", "too short"),
         ("--every 1d --plot plot.txt", ".png"),

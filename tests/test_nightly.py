@@ -67,6 +67,28 @@ def test_a_gap_between_two_files_becomes_empty_bins(mail, tmp_path):
     assert np.array_equal(joined(runs)[0], whole.scores[:-1], equal_nan=True)
 
 
+@pytest.mark.parametrize("start", [0, 4000, 4100], ids=["grown", "new rows", "nothing else"])
+def test_stray_dates_do_not_move_the_state_into_the_future(mail, tmp_path, start):
+    state, strays = tmp_path / "state", mail[:9].assign(time=pd.Timestamp("2031-01-01"))
+    first = sw.detect(mail[:4000], every="1d", state=state, unfinished="complete")
+    second = sw.detect(pd.concat([mail[start:4100], strays]), state=state)
+    assert any("Left out 9 stray rows" in note for note in second.notes)
+    assert len(first) + len(second) + len(sw.detect(mail, state=state)) == 79
+
+
+def test_a_later_run_may_spell_out_what_the_first_took_for_granted(mail, tmp_path):
+    sw.detect(mail[:4000], every="1d", state=tmp_path / "state")
+    rival = mail.assign(date=mail.time + pd.Timedelta(days=400))
+    sw.detect(rival[:5000], state=tmp_path / "state", time="Time", timezone="utc")
+    assert sw.detect(rival, state=tmp_path / "state").times[-1] == pd.Timestamp("2024-03-19")
+
+
+def test_unnamed_columns_keep_their_roles(tmp_path):
+    rows = [(i // 20, 100 + i % 7, 100 + i % 5) for i in range(400)]
+    sw.detect(rows, state=tmp_path / "state")
+    assert sw.detect([(20, 20, 21), (21, 21, 22)], state=tmp_path / "state").times == [19, 20]
+
+
 def test_a_repeated_run_reports_nothing_twice(mail, sword):
     mail.to_csv("mail.csv", index=False)
     command = "detect", "mail.csv", "--state", "s.npz", "--json", "--alarm-status", 10
@@ -76,7 +98,11 @@ def test_a_repeated_run_reports_nothing_twice(mail, sword):
         status, out, err = sword(*command)
         assert status == 0 and json.loads(out)["alarms"] == [] and json.loads(out)["start"] == 79
         assert "nothing new" in err and "Late" not in err
-        assert f"with its {(mail.time >= '2024-03-20').sum()}." in err
+        assert (
+            f"with its {(mail.time >= '2024-03-20').sum()} rows" in err
+            and err.count("last bin") == 1
+        )
+    assert sword(*command[:4], "--csv")[1].startswith("index,time,score,threshold,alarm,")
 
 
 @pytest.mark.parametrize("start", [0, 4000], ids=["grown", "new rows"])
@@ -98,6 +124,9 @@ def test_late_rows_are_reported(mail, tmp_path, start):
         ("--run-length 100", "run_length=500"),
         ("--detector sword", "detector='Monitor'"),
         ("--weighted", "weighted=False"),
+        ("--source target", "source=None"),
+        ("--start 2024-02-20", "false gap"),
+        ("--end 2024-02-01", "rows that wait"),
         ("--plot nowhere/plot.png", "folder that exists"),
     ],
 )

@@ -19,7 +19,7 @@ import pytest
 
 from sword_nb import read_edges
 from sword_nb.data import binned, store, unpacking
-from sword_nb.data.reader import inspect_edges
+from sword_nb.data.reader import inspect_edges, read_more
 
 ROWS = [
     ("007", "7", datetime(2024, 1, 13, 9, 30)),
@@ -101,7 +101,7 @@ def test_a_temporal_graph_sliced_or_not():
 
 @pytest.mark.parametrize(
     "write",
-    [nx.write_graphml, nx.write_gexf, lambda g, path: nx.write_edgelist(g, path, data=False)],
+    [nx.write_graphml, nx.write_gexf, nx.write_edgelist],
 )
 def test_one_snapshot_to_a_file(tmp_path, write):
     for day, edges in LINKS.items():
@@ -137,6 +137,13 @@ def test_graph_files_keep_isolated_nodes_and_have_no_direction(tmp_path):
         "wer;wem;wann\n007;7;45304,4\nNA;007;45304,9\nwer;wem;wann\n7;NA;45306\n",
         'u, v, t\n007,  "7", 13 Jan 2024\n# a remark\nNA , 007 , 2024-01-13\n'
         '7,NA,"Monday, January 15th, 2024"\n',
+        " u | v | t\n---+---+---\n 007 | 7 | 2024-01-13\n NA | 007 | 2024-01-13\n"
+        " 7 | NA | 2024-01-15\n(3 rows)\n",
+        'u,v,t,subject\n007,7,2024-01-13,"a \\"b\\", c"\nNA,007,2024-01-13,d\n7,NA,2024-01-15,e',
+        "id,to_city,from_city,End,Start\n1,7,007,2025-01-01,2024-01-13\n"
+        "2,007,NA,2025-01-01,2024-01-13\n3,NA,7,2025-01-01,2024-01-15",
+        "u,v,t\n007,7,2024-01-14 00:30:00 +0100 CET\nNA,007,2024-01-13T23:00Z[UTC]\n"
+        "7,NA,2024-01-14T20:00-05:00[America/New_York]",
     ],
 )
 def test_layouts_of_the_field(text):
@@ -193,6 +200,14 @@ def test_the_last_row_of_a_long_file_settles_day_against_month_and_the_decimal_m
         ("u,v,t\n1,2,1700000000,5\n4,2,1700000001,5", {}, "line 2.*4 fields"),
         ("1 2\n1 2 1700000000\n2 3 1700000001\n1 3 1700000002", {}, "line 1.*2 fields"),
         ("Source,Target,Id,Weight\na,b,0,1\nb,c,1,1\nc,a,2,1", {}, "no column of times"),
+        ("u,v,created_at,time\na,b,2024-01-01,12.5", {}, "'time' or 'created_at'"),
+        ('Source,Target,timeset\na,b,"<[2004.0, 2006.0]>"', {}, "line 2.*an interval"),
+        ('{"links": [{"source": 1, "target": 2, "time": 3}]}', {}, "one link on each line"),
+        (
+            "".join(f"{1700000000 + i} id{i} h{i % 9} 80 h{i * 2 % 9}\n" for i in range(99)),
+            {},
+            "which columns are the nodes",
+        ),
         ("x,y,z,time\na,b,c,1", {}, "--source, --target"),
         (
             "".join(f"n{i % 9} likes n{i * i % 9 + i % 3} {1700000000 + i}\n" for i in range(99)),
@@ -279,6 +294,40 @@ def test_several_recipients_in_a_cell():
     assert links(read(text, split_targets=";")) == {"1": {("a@x", "b@x"), ("a@x", "c@x")}}
 
 
+def test_a_list_of_recipients_gives_a_link_to_each(tmp_path):
+    frame = pd.DataFrame({"from": "a", "to": [["b", "Lee, C"], ["[d]"]], "t": 1})
+    frame.to_parquet(tmp_path / "parquet")
+    frame.to_json(tmp_path / "lines", orient="records", lines=True)
+    expected = {"1": {("a", "b"), ("a", "Lee, C"), ("a", "[d]")}}
+    for data in (frame, tmp_path / "parquet", tmp_path / "lines"):
+        assert links(read_edges(data)) == expected
+    assert "--split-targets" in read(frame.to_csv()).notes[-1]
+    assert links(read(frame.to_csv(), split_targets=",")) == expected
+
+
+def test_a_quote_with_a_backslash_is_a_quote():
+    assert [*read('u,v,t\n"a \\"b\\"",c,1\n"a ""b""",c,1').names] == ['a "b"', "c"]
+
+
+def test_an_amount_is_the_weight_with_any_decimal_mark_or_a_note_says_not():
+    assert read("u;v;t;amount\na;b;1;12,5")[0].weight.tolist() == [12.5]
+    assert "not weighted by 'amount'" in read("u;v;t;amount\na;b;1;2\na;c;1;").notes[-1]
+
+
+def test_a_time_of_day_joins_a_compact_date_and_bins_finer_than_the_times_get_a_note():
+    text = "u,v,date,time\na,b,20240113,09:30\na,b,20240114,10:00"
+    assert read(text).times == [datetime(2024, 1, 13, 9, 30), datetime(2024, 1, 14, 10)]
+    assert "too fine" in read("u,v,t\na,b,20240113\na,b,20240114", every="1h").notes[-1]
+
+
+def test_numbered_edge_lists_of_networkx_are_snapshots(tmp_path):
+    for n in (5, 6):
+        (tmp_path / f"run{n}").mkdir()
+        nx.write_edgelist(nx.complete_graph(n), tmp_path / f"run{n}" / "edges")
+    stream = read_edges(tmp_path / "run*")
+    assert (stream.times, [s.n_edges for s in stream]) == ([5, 6], [10, 15])
+
+
 def test_a_negative_row_is_not_hidden_by_a_sum():
     [snapshot] = read("u,v,t,w\na,b,0,3\na,b,0,-1\n")
     assert snapshot.weight.tolist() == [2]
@@ -344,11 +393,12 @@ def test_workers_read_the_same_snapshots_from_shared_files(log, tmp_path, option
 
 
 def test_resuming_fills_gaps_and_counts_late_rows():
-    stream = read("u,v,t\na,b,2024-01-01\na,b,2024-01-05", every="1d", first_bin="2024-01-03")
+    log = io.StringIO("u,v,t\na,b,2024-01-01\na,b,2024-01-05")
+    stream = read_more(log, every="1d", first_bin="2024-01-03")
     assert (stream.counts.tolist(), stream.description.rows_before) == ([0, 0, 1], 1)
     assert stream.next_bin == datetime(2024, 1, 6)
     for text in ["", "u,v,t\n", "u,v,t\na,b,2024-01-01"]:
-        quiet = read(text, every="1d", first_bin=stream.next_bin)
+        quiet = read_more(io.StringIO(text), every="1d", first_bin=stream.next_bin)
         assert (len(quiet), quiet.unfinished, quiet.next_bin) == (0, False, stream.next_bin)
 
 

@@ -13,13 +13,12 @@ from itertools import combinations
 
 from sword_nb.data.headers import (
     node_columns,
-    numbered_pair,
     plain_name,
     time_rank,
+    twin_columns,
     weight_rank,
     words,
 )
-from .numbers import is_plain
 from .options import Column, Options
 from .positions import Sample, find_time
 from .sources import named_dates
@@ -90,6 +89,12 @@ def _named_times(header: list[str], sample: Sample, free: list[int]) -> list[int
         elif rank == 0 and (kind in ("text", "clock") or not sample.values[j]):
             ranks[j] = 4  # then its rows will say what is wrong with it
     best = [j for j in ranks if ranks[j] == min(ranks.values())]
+    if all(sample.kinds[j] == "number" and not sample.dated(j) for j in best):
+        best += [j for j in ranks if sample.kinds[j] == "date"]  # `time` may be a duration
+    starts = [j for j in best if {"start", "begin"} & {*words(header[j])}]
+    ends = [j for j in best if {"end", "stop"} & {*words(header[j])}]
+    if len(starts) == len(ends) == 1 and len(best) == 2:
+        return starts
     if len(best) == 2 and [sample.kinds[j] for j in best] == ["date", "date"]:
         full = [j for j in best if ":" in sample.values[j][0]]  # a timestamp beside its own date
         day, stamp = sorted((sample.values[j] for j in best), key=lambda values: len(values[0]))
@@ -114,15 +119,14 @@ def _by_name(table: Table, sample: Sample, roles: dict[str, int]) -> None:
     for role, found in zip(("source", "target"), node_columns(header)):
         fill(role, [j for j in found if j in free() and sample.kinds[j] != "date"])
     fill("time", _named_times(header, sample, free()))
-    pair = numbered_pair(header)
-    if not {"source", "target"} & set(roles) and set(pair) <= set(free()):
+    pair = [j for j in twin_columns(header) if sample.kinds[j] != "date"]
+    if not {"source", "target"} & set(roles) and len(set(pair) & set(free())) == 2:
         roles.update(zip(("source", "target"), pair))
     fill(
         "weight", [j for j in free() if weight_rank(header[j]) == 0 and sample.kinds[j] != "empty"]
     )
-    likely = [
-        j for j in free() if weight_rank(header[j]) == 1 and all(map(is_plain, sample.values[j]))
-    ]
+    likely = [j for j in free() if weight_rank(header[j]) == 1]
+    likely = [j for j in likely if len(sample.numbers(j)) == len(sample.values[j])]
     fill("weight", likely if len(likely) == 1 else [])
 
 # %% ../../nbs/15a_data.columns.ipynb #c8
@@ -141,7 +145,8 @@ def _time_by_value(
     if len(free) == 3 and not dated and re.match(r"\s*% *(sym|asym|bip)\b", table.comments):
         free = free[:2]  # KONECT's third column is a weight
     spare = [j for j in free if sample.kinds[j] in ("number", "date")]
-    if not spare or (not known and len(free) < 3):
+    labelled = not (known or dated) and spare == free[:2] and len(free) > 2  # as in `u v {}`
+    if not spare or (not known and len(free) < 3) or (labelled and sample.alike(*spare) > 0.4):
         found = NONE
     elif len(labels) > 1 and not dated and (table.header or named_dates(labels)):
         return NONE
@@ -160,10 +165,8 @@ def _time_by_value(
 # %% ../../nbs/15a_data.columns.ipynb #c9
 def _clock(table: Table, sample: Sample, time: int, free: list[int]) -> tuple[int, ...]:
     "The columns with the time of day, if the dates have none."
-    midnight = r"[^:]*( 00:00:00)?"
-    if sample.kinds[time] != "date" or not all(
-        re.fullmatch(midnight, x) for x in sample.values[time]
-    ):
+    day = r"[^:]*( 00:00:00)?" if sample.kinds[time] == "date" else r"(19|20)\d{6}"
+    if not all(re.fullmatch(day, x) for x in sample.values[time]):
         return ()
     clocks = [j for j in free if sample.kinds[j] == "clock"]
     if names := table.header:
@@ -182,7 +185,8 @@ def _node_pair(table: Table, sample: Sample, rest: list[int]) -> list[int]:
         return rest[:2]
     if sample.dated(rest[0]) and not sample.dated(rest[1]):  # a second spelling of the time
         return rest[1:3]
-    best = max(combinations(rest[:3], 2), key=lambda pair: sample.shared(*pair))
+    unique = len(set(sample.values[rest[0]])) == len(sample.values[rest[0]]) > 20  # a row's id
+    best = max(combinations(rest[: 8 if unique else 3], 2), key=lambda pair: sample.shared(*pair))
     few = min(len(set(sample.values[j])) for j in best) < 5
     if few or sample.shared(*best) < sample.shared(*rest[:2]) + 0.4:
         return rest[:2]

@@ -37,7 +37,7 @@ _CLOCK = re.compile(
     r"(?:(?<![\d:+])|(?<=\d{4}:))\d\d?:\d\d"
     r"(?P<seconds>:\d\d(?P<fraction>[.,]\d{1,9})?)?(?P<half>\s*[AaPp][Mm])?"
     r"(?P<zone>\s*(?:GMT|UTC)?[-+]\d\d(?::?\d\d)?|\s*(?:[A-Z]{2,4}|[Zz])\b)?"
-    r"(?P<remark>\s*\([A-Za-z ]+\))?"
+    r"(?P<remark>\s*\([A-Za-z ]+\)|\[[A-Za-z/_]+\]|(?<=\d) [A-Z]{3,4}$)?"
 )
 
 # %% ../../nbs/12a_data.dates.ipynb #c5

@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .bins import Every, suggest_every
-from .clock import DAY, HOUR, SECOND, Clock
+from .clock import DAY, HOUR, SECOND, Clock, time_value
+from .options import Options
 from .rows import Rows
 from .workspace import Workspace, counted
 
@@ -68,6 +69,17 @@ def _cells(clock: Clock, where: str, work: Workspace) -> dict[str, Any]:
     ).fetchnumpy()
 
 
+def _core(cells: dict[str, Any], gap: float, low: float, clock: Clock, options: Options) -> slice:
+    "The cells that are not strays. The rows of earlier runs count as one more cell, up to `low`."
+    columns = cells["low"], cells["high"], cells["count"]
+    alone = without_strays(*columns, gap)
+    if options.past is None:
+        return alone
+    past = time_value(clock, "past", options.past[0]), low, options.past[1]
+    first, last, count = (np.r_[before, own] for before, own in zip(past, columns))
+    return slice(0, min(alone.stop, without_strays(first, last, count, gap).stop - 1))
+
+
 def _step(rows: Rows, cells: dict[str, Any]) -> Every | None:
     if rows.step or not rows.clock.calendar:
         return rows.step
@@ -78,19 +90,19 @@ def _step(rows: Rows, cells: dict[str, Any]) -> Every | None:
 
 # %% ../../nbs/15d_data.extent.ipynb #c7
 def find_extent(
-    rows: Rows, low: float, high: float, every: Every | None, strays: str, work: Workspace
+    rows: Rows, low: float, high: float, every: Every | None, options: Options, work: Workspace
 ) -> Extent | None:
     "The range of the rows from `low` up to `high`; None if there are none."
     clock, cells = rows.clock, _cells(rows.clock, between(low, high), work)
     if stamps := sorted({stamp for stamp in rows.stamps if low <= stamp < high}):
         ones = np.ones(len(stamps), int)  # files are never strays
         cells = {"low": np.array(stamps), "high": np.array(stamps), "count": ones, "grain": ones}
-    total = int(cells["count"].sum())
+    total, strays = int(cells["count"].sum()), options.strays
     if not total:
         return None
     gap = 30 * every.width if every else 30 * DAY if clock.calendar else math.inf
     gap = max(gap, 7 * DAY * clock.calendar)
-    kept = without_strays(cells["low"], cells["high"], cells["count"], math.inf if stamps else gap)
+    kept = _core(cells, math.inf if stamps else gap, low, clock, options)
     core = {name: values[kept] for name, values in cells.items()}
     far = total - int(core["count"].sum())
     if far:
@@ -104,6 +116,9 @@ def find_extent(
             f"{action} {counted(far, 'stray row')} dated far from the rest, {dates}; "
             f"strays='{other}' (--strays {other}) {other}s them."
         )
+    if far == total and strays == "drop":  # a run that resumes has no other rows
+        return None
+    core = core if far < total else cells
     step = _step(rows, core)
     spacing = step.width if step else 0
     if len(core["low"]) > 1 and (core["low"] == core["high"]).all():

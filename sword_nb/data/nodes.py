@@ -63,12 +63,12 @@ def keep_listed(names: Iterable[Any], work: Workspace) -> None:
 # %% ../../nbs/16e_data.nodes.ipynb #c5
 def _note_lookalikes(work: Workspace) -> None:
     "Point out names that the user may not have meant as separate nodes."
-    key = r"regexp_replace(replace(lower(name), '’', ''''), '\.0*$', '')"
+    key = r"regexp_replace(translate(lower(name), '’' || chr(160), chr(39) || ' '), '\.0*$', '')"
     query = f"SELECT min(name), max(name) FROM nodes GROUP BY {key} HAVING count(*) > 1"
     if twins := work.one(f"{query} ORDER BY 1 LIMIT 1"):
         work.note(f"Names are text, so {' and '.join(map(shown, twins))} are different nodes.")
     many, broken = work.one(
-        "SELECT min(name) FILTER (regexp_matches(name, '@.*[;,].*@')), "
+        r"SELECT min(name) FILTER (regexp_matches(name, '@.*[;,].*@|^\[[\x27\x22].*,.*\]$')), "
         "min(name) FILTER (contains(name, chr(10))) FROM nodes"
     )
     if broken:

@@ -22,6 +22,7 @@ from sword_nb.data.dates import (
     dates_sql,
     pattern_sql,
 )
+from .formats import LIST_MARK
 from .numbers import as_number, is_plain, needs_comma, number_sql
 from .options import Options
 from .tables import Table
@@ -47,6 +48,8 @@ class Part:
             return "NULL::VARCHAR"
         if self.table.types[j] in ("DOUBLE", "FLOAT"):
             return rf"CASE WHEN isfinite(c{j}) THEN regexp_replace(c{j}::VARCHAR, '\.0$', '') END"
+        if self.table.types[j].endswith("]"):
+            return f"array_to_string(c{j}::VARCHAR[], {literal(LIST_MARK)})"
         return f"c{j}::VARCHAR"
 
     def number(self, j: int, decimal: str, careful: bool) -> str:

@@ -13,6 +13,7 @@ import duckdb
 from .bins import Every
 from .clock import Clock
 from .columns import column_name
+from .formats import LIST_MARK
 from .numbers import as_number
 from .options import Options
 from .parsing import Part, Plan, make_plan, parse, time_readings, valid_instant
@@ -107,7 +108,7 @@ def name_sql(raw: str) -> str:
     return f"coalesce(nfc_normalize(regexp_replace({raw}, '^{blank}|{blank}$', '', 'g')), '')"
 
 
-def _cause(row: tuple[str, ...], rows: Rows) -> str:
+def _cause(row: tuple[str, ...], rows: Rows, part: Part) -> str:
     problem, source, target, time, weight, t = row
     if problem or not (source and target):
         return problem or f"the {'target' if source else 'source'} is empty"
@@ -116,6 +117,8 @@ def _cause(row: tuple[str, ...], rows: Rows) -> str:
         return f"{what} (weight=False, or --weight none, ignores weights)"
     if not (time or "").strip():
         return "the time is empty"
+    if part.bracketed and ("," in time or ";" in time):
+        return f"{shown(time)} is an interval or a set of times, and a link needs one time to a row"
     order = {None: "", True: " with the day first", False: " with the month first"}[rows.day_first]
     like = NUMBER_FORMATS.get(rows.time_format, f"dates{order}")
     return (
@@ -136,8 +139,8 @@ def _drop_bad_rows(
     )
     if not found:
         return
-    rows.skipped, table = found[0], parts[found[1]].table
-    where = f"{table.label}, {table.unit} {found[2]}: {_cause(found[3:], rows)}"
+    rows.skipped, part = found[0], parts[found[1]]
+    where = f"{part.table.label}, {part.table.unit} {found[2]}: {_cause(found[3:], rows, part)}"
     if work.one("SELECT count(*) FROM parsed")[0] == rows.skipped:
         raise ValueError(
             f"{where}. No row can be read; check the columns (--source, --target, --time)"
@@ -148,21 +151,40 @@ def _drop_bad_rows(
     work.db.execute(f"DELETE FROM parsed WHERE {bad}")
     work.note(f"Skipped {counted(rows.skipped, 'bad row')}. The first is {where}.")
 
-# %% ../../nbs/15c_data.rows.ipynb #c9
-def _list_names(t: str, w: str, split: str | None, careful: bool, work: Workspace) -> None:
-    links = f"SELECT source, target, {t} AS t, {w} AS w FROM parsed"
-    if split:
-        targets = f"unnest(string_split(coalesce(target, ''), {literal(split)})) AS target"
-        links = f"SELECT source, {targets}, t, w FROM ({links})"
-        links = f"FROM ({links}) WHERE trim(target) != ''"
+# %% ../../nbs/15c_data.rows.ipynb #c51f1cc7
+def _marked(mark: str) -> str:
+    "SQL for the target with `LIST_MARK` for `mark`. A list saved as text loses its quotes."
+    quote, between = "['\"]", literal(LIST_MARK)
+    whole, ends = literal(rf"\[{quote}.*{quote}\]"), literal(rf"^\[{quote}|{quote}\]$")
+    inner = f"regexp_replace(target, {ends}, '', 'g')"
+    listed = f"regexp_replace({inner}, {literal(f'{quote}, ?{quote}')}, {between}, 'g')"
+    plain = f"replace(target, {literal(mark)}, {between})"
+    return f"CASE WHEN regexp_full_match(target, {whole}) THEN {listed} ELSE {plain} END"
+
+
+def _split(links: str, role: str, cell: str) -> str:
+    items = f"unnest(string_split({cell}, {literal(LIST_MARK)}))"
+    rows = f"SELECT * EXCLUDE ({role}), {items} AS {role} FROM ({links})"
+    return f"SELECT source, target, t, w FROM ({rows}) WHERE trim({role}) != ''"
+
+# %% ../../nbs/15c_data.rows.ipynb #9bd2c0f2
+def _make_links(links: str, work: Workspace) -> None:
     work.db.execute(f"""
         CREATE OR REPLACE VIEW read_links AS {links};
         CREATE OR REPLACE VIEW links AS FROM read_links;
         CREATE OR REPLACE TABLE spellings AS SELECT raw, {name_sql("raw")} AS name
         FROM (SELECT source AS raw FROM links UNION SELECT target FROM links)""")
+
+
+def _list_names(links: str, split: str | None, json: bool, careful: bool, work: Workspace) -> None:
+    _make_links(links, work)
     doubtful = r"""name = '' OR regexp_matches(name, '^((#+|%+|//)(\s|$)|")')"""
+    doubtful += " OR starts_with(name, '[')" * json  # a list, which the quick pass leaves as text
     if not careful and work.one(f"SELECT 1 FROM spellings WHERE {doubtful} LIMIT 1"):
         raise _Irregular
+    if split or work.one(f"FROM spellings WHERE contains(raw, {literal(LIST_MARK)}) LIMIT 1"):
+        links = _split(links, "target", _marked(split) if split else "target")
+        _make_links(_split(links, "source", "source"), work)
 
 # %% ../../nbs/15c_data.rows.ipynb #c10
 def _stamp(part: Part, plan: Plan, t: str, work: Workspace) -> float:
@@ -196,13 +218,12 @@ def _load(
         raise ValueError(f"{parts[0].table.label}: {error}") from None
     if careful:
         _drop_bad_rows(parts, t, w, rows, options.skip_bad_rows, work)
-    blank = " OR trim(coalesce(target, '')) = ''" * bool(options.split_targets)
-    count, bad = work.one(
-        f"SELECT count(*), count_if(({t}) IS NULL OR {w} IS NULL{blank}) FROM parsed"
-    )
+    count, bad = work.one(f"SELECT count(*), count_if(({t}) IS NULL OR {w} IS NULL) FROM parsed")
     if bad:
         raise _Irregular
-    _list_names(t, w, options.split_targets, careful, work)
+    links = f"SELECT source, target, {t} AS t, {w} AS w FROM parsed"
+    json = any(part.table.format == "JSON Lines" for part in parts)
+    _list_names(links, options.split_targets, json, careful, work)
     stamps = [_stamp(part, plan, t, work) for part in parts if part.columns.time is None]
     return replace(rows, count=count, weighted=bool(plan.decimals), stamps=stamps)
 

@@ -12,6 +12,7 @@ import os
 import re
 import shutil
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -77,16 +78,20 @@ def _natural(text: str) -> list[Any]:
     return [int(x) if i % 2 else x for i, x in enumerate(re.split(r"([0-9]{1,30})", text))]
 
 
+def _inside(folder: Path) -> list[Path]:
+    files = [file for file in folder.rglob("*") if file.is_file()]
+    return [file for file in files if not any(map(is_clutter, file.relative_to(folder).parts))]
+
+
 def _find_files(name: str) -> list[Path]:
     path = Path(name if os.path.exists(name) else os.path.expanduser(name))
     if name and os.path.isdir(path):
-        inside = [file for file in path.rglob("*") if file.is_file()]
-        found = [f for f in inside if not any(map(is_clutter, f.relative_to(path).parts))]
+        found = _inside(path)
     elif name and os.path.exists(path):
         return [path]
     elif re.search(r"[*?\[]", name):
-        matches = map(Path, glob.glob(str(path), recursive=True))
-        found = [file for file in matches if file.is_file() and not is_clutter(file.name)]
+        matches = [Path(x) for x in glob.glob(str(path), recursive=True) if not is_clutter(x)]
+        found = [file for x in matches for file in ([x] if x.is_file() else _inside(x))]
     else:
         remote = "; download it first" if "://" in name else "; check the name"
         raise ValueError(f"no such file or folder: {shown(name, 200)}{remote}")
@@ -163,6 +168,8 @@ def open_tables(data: Any, options: Options, work: Workspace) -> list[Table]:
     if hasattr(data, "read"):
         files = unpack(_saved(data, work), label, work)
         return [_file_table(path, name, options, work) for path, name in files]
+    if isinstance(data, Iterator):
+        data = list(data)
     if isinstance(data, list | tuple) and data:
         if all(isinstance(item, str | os.PathLike) for item in data):
             return _path_tables([os.fsdecode(item) for item in data], options, work)

@@ -75,11 +75,11 @@ class EdgeStream(Binned):
 
     @property
     def next_bin(self) -> Any:
-        "Where the finished bins of the whole log end. Give it to the next read as `first_bin`."
+        "Where the finished bins of the whole log end. A run that resumes starts there."
         return None if self._next_bin is None else self._clock.times([self._next_bin])[0]
 
     def bin_rows(self, index: int) -> EdgeRows:
-        "The rows of one bin, in a fixed order. Give them to the next read as `carry`."
+        "The rows of one bin, in a fixed order. A run that resumes keeps those of its last."
         begin, count = int(self._offsets[index]), int(self.counts[index])
         links = self._store.read(begin, begin + count, times=True)
         order = np.lexsort(

@@ -16,9 +16,9 @@ from pathlib import Path
 from typing import TypeAlias
 
 from .decoding import MAX_LINE
-from .dialect import MAX_COLUMNS, SEPARATORS, Layout, find_layout, find_separator
-from .fields import BLANKS, is_comment, split_fields, split_rows
-from .options import Options
+from .dialect import MAX_COLUMNS, Layout, find_layout, find_separator
+from .fields import BLANKS, is_comment, is_decoration, split_fields, split_rows
+from .options import SEPARATORS, Options
 from .workspace import Workspace, counted, file_literal, literal, shown
 
 # %% ../../nbs/14_data.tables.ipynb #c3
@@ -71,7 +71,8 @@ def checked_rows(
         if cells is not None and not "".join(cells).strip(" \t\xa0\x1a"):
             continue
         fits = cells is not None and len(cells) >= needed and not "".join(cells[width:]).strip()
-        if is_comment(text) and (not fits or re.match(r"\s*(#+|%+|//)\s", text)):
+        comment = is_comment(text) and (not fits or re.match(r"\s*(#+|%+|//)\s", text))
+        if comment or is_decoration(text):
             comments.append(line)
             continue
         if cells is None:
@@ -169,7 +170,8 @@ def text_table(path: Path, label: str, options: Options, work: Workspace) -> Tab
             comments: list[int] = []
             relation = rows_sql(checked_rows(rows, layout, comments), layout.width, work)
         if comments:
-            work.note(f"Skipped {counted(len(comments), 'comment')}, from line {comments[0]} on.")
+            skipped = counted(len(comments), "line")
+            work.note(f"Skipped {skipped} of comment or decoration, from line {comments[0]} on.")
         return relation
 
     return Table(

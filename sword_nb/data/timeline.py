@@ -51,6 +51,11 @@ def time_bounds(
     if options.first_bin is not None:
         anchor = time_value(clock, "first_bin", options.first_bin)
         anchor = bin_edges(every, clock, anchor, anchor)[0].item() if every else anchor
+        if low > anchor and (not every or bin_edges(every, clock, low, low)[0] > anchor):
+            raise ValueError(
+                f"start (--start) {clock.text(low)} would leave a false gap, since the last run "
+                f"stopped at {clock.text(anchor)}; leave it out"
+            )
         low = max(low, anchor)
     return low, high, anchor
 
