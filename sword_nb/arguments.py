@@ -158,7 +158,7 @@ _EXAMPLES = """examples:
   sword detect mail.csv --every 1d --plot alarms.png
   sword detect mail.csv --every 1d --state mail.npz --json
 
-The exit status is 0, or 2 for bad input."""
+The exit status is 0; 2 for bad input; 130 if stopped; or that of --alarm-status."""
 
 
 def make_parser() -> argparse.ArgumentParser:

@@ -141,14 +141,15 @@ def test_inspect_from_standard_input(log):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGTERM", "SIGHUP"])
 def test_a_stopped_run_leaves_no_scratch_files(log, tmp_path, stop):
+    stop = getattr(signal, stop)
     (scratch := tmp_path / "scratch").mkdir()
     with subprocess.Popen(
         [SWORD, "detect", "-", "--every", "1d", "--scratch", scratch],
         stdin=subprocess.PIPE,
         stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=lambda: signal.signal(stop, signal.SIG_DFL),
     ) as run:
         run.stdin.write(log.read_bytes())  # more than a pipe holds, and the input stays open
         run.stdin.flush()

@@ -8,7 +8,7 @@ __all__ = ['SECOND', 'HOUR', 'DAY', 'find_zone', 'Clock', 'time_text', 'time_val
 # %% ../../nbs/12b_data.clock.ipynb #c2
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import UTC, date, timedelta, timezone, tzinfo
 from numbers import Real
 from typing import Any
@@ -53,7 +53,7 @@ class Clock:
     "What the numbers of a time column mean: instants, seen from a zone, or plain counts."
 
     calendar: bool = True
-    zone: tzinfo | None = field(default=None)  # None is UTC, with dates that name no zone
+    zone: tzinfo | None = None  # None is UTC, with dates that name no zone
 
     @property
     def offset(self) -> int | None:

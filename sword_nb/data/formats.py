@@ -301,14 +301,8 @@ def graph_table(graphs: list[Any], label: str, form: str, work: Workspace) -> Ta
     edges = [edge for graph in graphs for edge in graph.edges(data=True)]
     found = dict.fromkeys(key for _, _, data in edges for key in data)
     keys = [key for key in found if not any(node_columns([str(key)]))]
-    rows = (
-        (
-            number,
-            "",
-            [*map(cell_text, (u, v, *(data.get(k, 1 if k == "weight" else None) for k in keys)))],
-        )
-        for number, (u, v, data) in enumerate(edges, 1)
-    )
+    values = ((u, v, *map(({"weight": 1} | data).get, keys)) for u, v, data in edges)
+    rows = ((number, "", [*map(cell_text, row)]) for number, row in enumerate(values, 1))
     table = python_table(
         rows, ["source", "target", *map(str, keys)], 2 + len(keys), label, form, work
     )

@@ -84,9 +84,8 @@ class SharedStream:
     def split(self, parts: int) -> list["SharedStream"]:
         "At most `parts` consecutive ranges, with about as many links in each."
         work = np.cumsum(self.open().counts + 1)
-        shares = np.linspace(0, work[-1] if len(work) else 0, whole_number("parts", parts) + 1)[
-            1:-1
-        ]
+        total = work[-1] if len(work) else 0
+        shares = np.linspace(0, total, whole_number("parts", parts) + 1)[1:-1]
         cuts = sorted({0, *np.searchsorted(work, shares, side="right").tolist(), len(self)})
         return [self[a:b] for a, b in zip(cuts, cuts[1:])]
 
