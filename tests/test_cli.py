@@ -38,11 +38,7 @@ def test_every_option_of_the_reader_has_a_flag(sword, capsys):
     with pytest.raises(SystemExit):
         sword("inspect", "--help")
     text, names = capsys.readouterr().out, set(inspect.signature(sw.read_edges).parameters)
-    assert {n for n in names if f"--{n.replace('_', '-')}" not in text} == {
-        "data",
-        "first_bin",
-        "carry",
-    }
+    assert {n for n in names if f"--{n.replace('_', '-')}" not in text} == {"data"}
 
 
 def test_json_is_the_librarys_result(sword, log, mail):
@@ -113,6 +109,8 @@ def test_names_stay_text(sword, mail):
         ("--every 1d --source nobody", "nobody"),
         ("--every 1d --threshold 1", "--detector sword"),
         ("--every 1d --run-length soon", "run_length"),
+        ("--every 1d --cooldown 3", "it has run_length"),
+        ("--every 1d --shared .", "--scheduler"),
         ("--every 1d --detector best", "choose from"),
         ("--every 1mo --detector sword", "too short"),
         ("--every 1d --plot plot.txt", ".png"),
@@ -143,14 +141,15 @@ def test_inspect_from_standard_input(log):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGTERM", "SIGHUP"])
 def test_a_stopped_run_leaves_no_scratch_files(log, tmp_path, stop):
+    stop = getattr(signal, stop)
     (scratch := tmp_path / "scratch").mkdir()
     with subprocess.Popen(
         [SWORD, "detect", "-", "--every", "1d", "--scratch", scratch],
         stdin=subprocess.PIPE,
         stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=lambda: signal.signal(stop, signal.SIG_DFL),
     ) as run:
         run.stdin.write(log.read_bytes())  # more than a pipe holds, and the input stays open
         run.stdin.flush()
