@@ -83,7 +83,7 @@ def _run(
     if isinstance(graphs, EdgeStream):
         result.source = graphs.description
         if graphs.unfinished:
-            result.mute_last()
+            result._mute_last()
     return result
 
 # %% ../nbs/56_detection.ipynb #c10

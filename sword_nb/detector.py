@@ -171,7 +171,7 @@ class Detector:
         pairs = self.signatures(graphs, start=self.index)
         result = self.run_signatures(pairs, total=total, progress=progress, allow_short=allow_short)
         if getattr(graphs, "unfinished", False):
-            result.mute_last()
+            result._mute_last()
         return result
 
     def run_signatures(

@@ -96,7 +96,7 @@ def _first_rows(stream: EdgeStream, bookmark: Bookmark, notes: list[str]) -> Edg
     "The rows of the first bin, if some of them were held."
     if bookmark.held is None:
         return None
-    both, held = stream.bin_rows(0), EdgeRows(*bookmark.held)
+    both, held = stream._bin_rows(0), EdgeRows(*bookmark.held)
     rows = without_repeats(both, held)
     if 0 < (repeats := len(both.source) - len(rows.source)) < len(held.source):
         notes.append(f"{repeats:,} rows equal rows that an earlier run holds, and count once.")
@@ -127,7 +127,7 @@ def _judge(
     advance(bookmark, stream, counts, file_rows)
     bookmark.held = None
     if done < len(stream):
-        bookmark.held = tuple(stream.bin_rows(-1) if done or first is None else first)
+        bookmark.held = tuple(stream._bin_rows(-1) if done or first is None else first)
         notes.append(
             f"The last bin, from {time_text(stream.times[-1])}, may grow, so it waits in the state "
             f"with its {counted(len(bookmark.held[0]), 'row')}; unfinished='complete' "

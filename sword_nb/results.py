@@ -111,7 +111,7 @@ class Result:
             )
         return frame
 
-    def mute_last(self) -> None:
+    def _mute_last(self) -> None:
         "Take any alarm, and the threshold, from the last snapshot: its bin is unfinished."
         last = self.start + len(self) - 1
         self.alarms = [index for index in self.alarms if index != last]
@@ -172,7 +172,7 @@ class Result:
         text = text.replace("$", "<span>$</span>")  # not mathematics
         return f'<div class="tex2jax_ignore mathjax_ignore">{text}</div>'
 
-    def draw_time_axis(self, ax: "Axes", events: Iterable[Any] | None = None) -> list[Any]:
+    def _draw_time_axis(self, ax: "Axes", events: Iterable[Any] | None = None) -> list[Any]:
         "Label the horizontal axis of `ax`, mark the true events, and return each snapshot's place."
         import matplotlib.dates as mdates
 
@@ -200,7 +200,7 @@ class Result:
     ) -> "Axes":
         "Draw the score, the threshold and the alarms. `events` are true changes: indices or dates."
         axes: Axes = figure()[1] if ax is None else ax
-        x = self.draw_time_axis(axes, events)
+        x = self._draw_time_axis(axes, events)
         at = [i - self.start for i in self.alarms]
         axes.plot(x, self.scores, color=colour(self.method), label="score")
         axes.plot(x, self.thresholds, color="grey", ls="--", lw=1, label="threshold")

@@ -73,7 +73,7 @@ class Snapshot:
         if names is not None and len(names) != n:
             raise ValueError(f"{len(names)} names were given for {n} nodes")
         self._fill(n, *merge_links(u, v, w, directed=directed))
-        self.names = self.names if names is None else names
+        self.names: Sequence[Any] | NDArray[Any] = range(n) if names is None else names
         self.time, self.directed = time, bool(directed)
         self.has_negative = w is not None and bool(((w < 0) & (u != v)).any())
 
@@ -87,7 +87,7 @@ class Snapshot:
 
     def _fill(self, n: int, u: Integers, v: Integers, w: Floats | None) -> None:
         self.n_nodes, self.source, self.target, self.weight = n, u, v, w
-        self.names: Sequence[Any] | NDArray[Any] = range(n)
+        self.names = range(n)
         self.time, self.directed = None, False
         self._pairs: tuple[Integers, Integers, Floats | None] | None = None
         self._adjacency: dict[tuple[bool, bool, bool], Adjacency] = {}

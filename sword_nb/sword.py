@@ -41,7 +41,7 @@ class MomentDetector(WindowDetector):
         "The moments of one snapshot."
         return chebyshev_moments(snapshot, index=index, **self.signature_settings())
 
-    def shares_prefix(self, other: "MomentDetector") -> bool:
+    def _shares_prefix(self, other: "MomentDetector") -> bool:
         "Whether the two values of `k` take one route, and so agree in their first moments."
         switches = {"auto": (2, 4), "exact": (4,), "hutchinson": ()}[self.method]
         return all((self.k > switch) == (other.k > switch) for switch in switches)

@@ -135,7 +135,13 @@ def test_any_stream_gives_sound_scores_and_explanations(regimes, period, frozen,
 
 @pytest.mark.parametrize(
     "options",
-    [{"run_length": 0}, {"run_length": np.nan}, {"period": 0}, {"period": 2.5}, {"membership": "no"}],
+    [
+        {"run_length": 0},
+        {"run_length": np.nan},
+        {"period": 0},
+        {"period": 2.5},
+        {"membership": "no"},
+    ],
 )
 def test_senseless_settings_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):

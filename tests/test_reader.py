@@ -357,7 +357,7 @@ def test_a_stream_on_disk_equals_one_in_memory_and_leaves_no_file(log, tmp_path,
         assert len(os.listdir(tmp_path)) == 1
         same(large, expected, exact=False)
         same(large[::-2], expected[::-2], exact=False)
-        assert all(map(np.array_equal, large.bin_rows(-1), small.bin_rows(-1)))
+        assert all(map(np.array_equal, large._bin_rows(-1), small._bin_rows(-1)))
     assert not os.listdir(tmp_path)
     with pytest.raises(ValueError, match="closed"):
         large[0]

@@ -261,7 +261,7 @@ def test_reading_night_by_night_gives_the_same_snapshots(seed, every, zone):
         seen += night[: len(night) - night.unfinished]
         resume = {
             "first_bin": night.next_bin,
-            "carry": night.bin_rows(-1) if night.unfinished else None,
+            "carry": night._bin_rows(-1) if night.unfinished else None,
         }
     seen += night[len(night) - night.unfinished :]
 

@@ -103,7 +103,7 @@ class LAD(ContextDetector):
         "The settings that `signature` reads."
         return {"k": self.k, "weighted": self.weighted, "signed": self.signed}
 
-    def shares_prefix(self, other: "LAD") -> bool:
+    def _shares_prefix(self, other: "LAD") -> bool:
         "Whether the two values of `k` get the same solve, and so agree to the last bit."
         return max(self.k, _AT_LEAST) == max(other.k, _AT_LEAST)
 

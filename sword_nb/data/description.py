@@ -48,7 +48,7 @@ class Description:
         gaps = [{"start": _iso(a), "end": _iso(b), "bins": bins} for a, b, bins in self.gaps]
         return plain | {"gaps": gaps}
 
-    def column(self, role: str) -> str:
+    def _column(self, role: str) -> str:
         "The column that plays `role`, in words."
         j = self.columns[role]
         if j is None:
@@ -58,7 +58,7 @@ class Description:
         return " and ".join(shown(names[k], 40) if names.get(k) else f"column {k}" for k in used)
 
     @property
-    def time_reading(self) -> str:
+    def _time_reading(self) -> str:
         "How the times were read, in words."
         order = {None: "", True: ", day first", False: ", month first"}[self.day_first]
         dates = "dates" if self.time_format == "date" else f"dates as {shown(self.time_format)}"
@@ -84,10 +84,10 @@ def _lines(about: Description) -> list[tuple[str, str]]:
     lines = [
         ("data", about.name),
         ("format", about.format + f", {about.files} files" * (about.files > 1)),
-        ("source", about.column("source")),
-        ("target", about.column("target")),
-        ("time", f"{about.column('time')}: {about.time_reading}"),
-        ("weight", about.column("weight")),
+        ("source", about._column("source")),
+        ("target", about._column("target")),
+        ("time", f"{about._column('time')}: {about._time_reading}"),
+        ("weight", about._column("weight")),
         ("rows", f"{about.rows:,}" + f", and {about.skipped:,} skipped" * bool(about.skipped)),
         ("nodes", f"{about.nodes:,}"),
         ("range", span),
@@ -100,8 +100,8 @@ def _lines(about: Description) -> list[tuple[str, str]]:
 # %% ../../nbs/16_data.description.ipynb #c5
 def columns_note(about: Description) -> str:
     "The sentence that says which columns were taken."
-    weight = f", weight: {about.column('weight')}" * (about.columns["weight"] is not None)
+    weight = f", weight: {about._column('weight')}" * (about.columns["weight"] is not None)
     return (
-        f"Source: {about.column('source')}, target: {about.column('target')}, "
-        f"time: {about.column('time')} ({about.time_reading}){weight}."
+        f"Source: {about._column('source')}, target: {about._column('target')}, "
+        f"time: {about._column('time')} ({about._time_reading}){weight}."
     )

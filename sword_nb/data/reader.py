@@ -215,7 +215,7 @@ def read_more(
     """`read_edges`, with what a run needs to resume. The stream may then be empty.
 
     - `first_bin`: the `next_bin` of an earlier stream.
-    - `carry`: the `bin_rows` of its unfinished bin.
+    - `carry`: the `_bin_rows` of its unfinished bin.
     - `past`: the first time and the number of rows of all earlier runs, by which strays are judged.
     """
     options = Options(**given)

@@ -78,7 +78,7 @@ class EdgeStream(Binned):
         "Where the finished bins of the whole log end. A run that resumes starts there."
         return None if self._next_bin is None else self._clock.times([self._next_bin])[0]
 
-    def bin_rows(self, index: int) -> EdgeRows:
+    def _bin_rows(self, index: int) -> EdgeRows:
         "The rows of one bin, in a fixed order. A run that resumes keeps those of its last."
         begin, count = int(self._offsets[index]), int(self.counts[index])
         links = self._store.read(begin, begin + count, times=True)

@@ -51,7 +51,7 @@ def providers(detectors: Sequence[Detector]) -> list[int]:
     sizes = [getattr(detector, prefix or "", None) for detector in detectors]
     if not all(isinstance(size, int) for size in sizes):
         prefix, sizes = None, [0] * len(sizes)
-    shares = getattr(cls, "shares_prefix", lambda *_: True)
+    shares = getattr(cls, "_shares_prefix", lambda *_: True)
     read = [_read_settings(detector) for detector in detectors]
     leaders: dict[Hashable, list[int]] = {}
     found = [0] * len(detectors)

@@ -164,6 +164,7 @@ class Monitor(Detector):
         if _EMPTY in moved:
             length, state["outage"] = min(last_run(plain[_EMPTY]), TRIAL), bool(plain[_EMPTY, -1])
         moved |= {f: float(found[f]) for f in np.flatnonzero(found >= 0.9 * threshold).tolist()}
+        moved = {f: z for f, z in moved.items() if not np.isnan(plain[f, -length:]).all()}
         regime = max(state["age"], length + 3)
         if np.isnan(plain[list(moved), -regime:-length]).all(axis=1).any():
             regime = plain.shape[1]  # the regime's own snapshots were empty

@@ -63,7 +63,7 @@ class MonitorResult(Result):
         _, axes = figure(1 + len(channels), height=1.9 + 1.3 * len(channels), sharex=True)
         top = super().plot(events, ax=axes[0], title=title)
         for channel, panel in zip(channels, axes[1:]):
-            _draw_channel(self, channel, panel, self.draw_time_axis(panel, events))
+            _draw_channel(self, channel, panel, self._draw_time_axis(panel, events))
         for panel in axes[:-1]:
             panel.set_xlabel("")
         return top
