@@ -273,6 +273,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                               'sword_nb.cli._inspect': ('cli.html#_inspect', 'sword_nb/cli.py'),
                               'sword_nb.cli._say': ('cli.html#_say', 'sword_nb/cli.py'),
                               'sword_nb.cli._tidy_on_terminate': ('cli.html#_tidy_on_terminate', 'sword_nb/cli.py'),
+                              'sword_nb.cli.command': ('cli.html#command', 'sword_nb/cli.py'),
                               'sword_nb.cli.main': ('cli.html#main', 'sword_nb/cli.py')},
             'sword_nb.cluster': { 'sword_nb.cluster._file_parts': ('cluster.html#_file_parts', 'sword_nb/cluster.py'),
                                   'sword_nb.cluster._graph_parts': ('cluster.html#_graph_parts', 'sword_nb/cluster.py'),

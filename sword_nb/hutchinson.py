@@ -19,6 +19,7 @@ from sword_nb.lanes import (
     Rows,
     accumulate,
     aligned_rows,
+    large_rows,
     load,
     prefetch,
     signs,
@@ -200,7 +201,7 @@ def hutchinson_traces(
         _whole_block(*matrix, bounds, sums[block], (seed, index, block))
 
     if n > 50_000 or (len(bounds) - 1 > max(blocks, 2) and thread_count() > max(blocks, 2)):
-        rows = aligned_rows(4 * n)
+        rows = large_rows(4 * n)
         for block in range(0, blocks, 2):
             _twin_blocks(matrix, rows, bounds, sums[block : block + 2], (seed, index, block))
     elif (entries + 4 * n) * steps > 200_000:
