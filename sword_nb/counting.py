@@ -9,7 +9,7 @@ __all__ = ['counted_traces', 'count_wedges']
 import numpy as np
 
 from .adjacency import Adjacency, Floats, Integers, normalised_weights, row_chunks
-from .compiled import jit, thread_map
+from .compiled import fetch_soon, jit, thread_map
 
 # %% ../nbs/04_counting.ipynb #c6
 @jit
@@ -43,6 +43,16 @@ def _cycles(
     triangles = squares = 0.0
     for u in range(np.uint32(start), np.uint32(stop)):
         count, lower, three, four = np.uint64(0), indptr[u], 0.0, 0.0
+        if stop > 20_000 and u + 2 < stop:  # ask for what the next two rows will read
+            for e in range(indptr[u + 2], indptr[u + 3]):
+                fetch_soon(indptr, indices[e])
+            for e in range(indptr[u + 1], indptr[u + 2]):
+                v = indices[e]
+                if v > u:
+                    break
+                fetch_soon(indices, indptr[v])
+                fetch_soon(indices, indptr[v] + 16)
+                fetch_soon(share, v)
         for e in range(indptr[u], indptr[u + 1]):
             v = indices[e]
             if v > u:
@@ -53,7 +63,8 @@ def _cycles(
                 if w == u:
                     break
                 wedge = first * values[f] if weighted else first
-                four += reached[w] * share[w] * wedge
+                if reached[w]:
+                    four += reached[w] * share[w] * wedge
                 reached[w] += wedge
                 ends[count] = w
                 count += np.uint64(1)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .adjacency import Adjacency, Floats, Integers, normalised_weights, row_chunks
-from .compiled import jit, thread_count, thread_map
+from .compiled import fetch_soon, jit, thread_count, thread_map
 from sword_nb.lanes import (
     LANES,
     Rows,
@@ -21,7 +21,6 @@ from sword_nb.lanes import (
     aligned_rows,
     large_rows,
     load,
-    prefetch,
     signs,
     splat,
     store,
@@ -124,8 +123,8 @@ def _product(
                         if twin is not None:
                             twin_part = twin_part + value * load(current, 2 * indices[e] + 1)
                             soon = indices[min(np.uint64(e) + np.uint64(_AHEAD), last)]
-                            prefetch(current, 2 * soon)
-                            prefetch(current, 2 * soon + 1)
+                            fetch_soon(current, 2 * soon * LANES)
+                            fetch_soon(current, (2 * soon + 1) * LANES)
                     start, total, twin_total = end, total + part, twin_total + twin_part
                 x, y = _finish(current, other, width * i, total, degree, first)
                 cross, square = cross + x, square + y

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import sword_nb as sw
 from sword_nb.compiled import thread_limit
 from sword_nb.graphs import as_snapshot
-from sword_nb.hutchinson import plain_moments, probe_signs
+from sword_nb.hutchinson import plain_moments, probe_signs, shifted_laplacian
 
 
 @st.composite
@@ -170,3 +170,12 @@ def test_a_bad_graph_leaves_the_detector_unchanged(graph):
 def test_a_bad_setting_is_named(setting, value):
     with pytest.raises(ValueError, match=setting):
         sw.Sword(**{setting: value})
+
+
+def test_counting_on_a_graph_large_enough_to_prefetch():
+    graph = nx.barabasi_albert_graph(25_000, 2, seed=0)
+    operator = shifted_laplacian(nx.to_scipy_sparse_array(graph))
+    square = operator @ operator
+    two, three, four = square.trace(), (square * operator).sum(), (square * square).sum()
+    expected = np.array([0, 2 * two, 4 * three, 8 * (four - two)]) / 25_000 + [0, -1, 0, 1]
+    assert np.allclose(sw.chebyshev_moments(graph, method="exact"), expected, rtol=0, atol=1e-9)

@@ -146,3 +146,13 @@ def test_any_stream_gives_sound_scores_and_explanations(regimes, period, frozen,
 def test_senseless_settings_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         sw.Monitor(**options)
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_a_file_and_its_graphs_give_the_same_result(mail, directed):
+    """A stream's names are hashed once for all its snapshots, and a graph's for itself."""
+    stream = sw.read_edges(mail, every="1d", unfinished="complete")
+    graphs = [snapshot.to_networkx() for snapshot in stream]
+    shared, own = (sw.Monitor(directed=directed).run(each) for each in (stream, graphs))
+    assert shared.alarms and shared.explanations == own.explanations
+    assert np.array_equal(shared.scores, own.scores, equal_nan=True)

@@ -36,6 +36,9 @@ class Binned(Sequence[Snapshot]):
     _directed: bool
     _active: bool
 
+    def __post_init__(self) -> None:
+        self.names.flags.writeable = False  # every snapshot shares them
+
     @cached_property
     def times(self) -> list[Any]:
         "The start of each bin: pandas timestamps, or numbers."

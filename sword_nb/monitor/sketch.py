@@ -6,6 +6,7 @@
 __all__ = ['Bytes', 'KEYS', 'END_BITS', 'sketch', 'Sample', 'Sketch']
 
 # %% ../../nbs/41_monitor.sketch.ipynb #c2
+import weakref
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -134,19 +135,36 @@ def _sample_nodes(hashes: NDArray[np.uint64], cut: int) -> Integers:
     return nodes[:count]
 
 # %% ../../nbs/41_monitor.sketch.ipynb #c16
+_Names = tuple[Bytes, NDArray[np.uint64], Integers, bool]  # text, hashes, starts; whether numbers
+_KNOWN: dict[int, _Names] = {}  # a stream from a file shares one read-only array of names
+
+
+def _hashed(names: Any, nodes: Integers) -> tuple[_Names, Integers]:
+    "Some names with their hashes, and the place of each of `nodes` among them."
+    shared = isinstance(names, np.ndarray) and names.dtype == object and not names.flags.writeable
+    if shared and id(names) in _KNOWN:
+        return _KNOWN[id(names)], nodes
+    text, whole = _spell(names, np.arange(len(names)) if shared else nodes)
+    found = (text, *_hash_names(text, len(names if shared else nodes)), whole)
+    if shared:
+        _KNOWN[id(names)] = found
+        weakref.finalize(names, _KNOWN.pop, id(names), None)
+    return found, nodes if shared else np.arange(len(nodes), dtype=nodes.dtype)
+
+
 def _samples(snapshot: Snapshot, matrix: Adjacency) -> tuple[list[float], list[Integers], bytes]:
     "Five numbers that describe the samples; those of edges and nodes, sorted; the names."
     n, nodes = snapshot.n_nodes, matrix.nodes
     split = matrix.n_nodes > n
-    text, whole = _spell(snapshot.names, nodes % n if split else nodes)
-    hashes, starts = _hash_names(text, len(nodes))
+    (text, hashes, starts, whole), places = _hashed(snapshot.names, nodes % n if split else nodes)
+    hashes = hashes[places]
     if split:
         hashes[nodes >= n] *= np.uint64(0x9E3779B97F4A7C15)
     cut, node_cut = _cut(len(matrix.indices) // 2), _cut(len(nodes))
     edges, rows = _sample(matrix.indptr, matrix.indices, matrix.weights, hashes, cut)
     samples = [np.sort(edges), np.sort(_sample_nodes(hashes, node_cut))]
     numbers: list[float] = [whole, cut, node_cut, *map(len, samples)]
-    return numbers, samples, _gather(text, starts, rows).tobytes()
+    return numbers, samples, _gather(text, starts, places[rows]).tobytes()
 
 # %% ../../nbs/41_monitor.sketch.ipynb #c18
 _PROBES = 30
