@@ -52,7 +52,6 @@ def on_compile(tell: Callable[[], object]) -> Iterator[None]:
         yield
 
 # %% ../nbs/00a_compiled.ipynb #7b8e6416
-@intrinsic
 def _hint(_: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data = context.make_array(array)(context, builder, arguments[0]).data
@@ -65,7 +64,7 @@ def _hint(_: Any, array: Any, index: Any) -> Any:
     return numba.void(array, numba.uint64), emit
 
 
-fetch_soon: Callable[[Any, Any], None] = _hint
+fetch_soon: Callable[[Any, Any], None] = intrinsic(_hint)
 
 # %% ../nbs/00a_compiled.ipynb #c10
 _local = threading.local()

@@ -41,9 +41,10 @@ def _cycles(
     weighted, reached = len(values) > 0, np.zeros(stop)
     ends = np.empty(indptr[stop], np.uint32)  # of the wedges from one node
     triangles = squares = 0.0
+    large = stop > 20_000  # it outgrows the caches
     for u in range(np.uint32(start), np.uint32(stop)):
         count, lower, three, four = np.uint64(0), indptr[u], 0.0, 0.0
-        if stop > 20_000 and u + 2 < stop:  # ask for what the next two rows will read
+        if large and u + 2 < stop:  # ask for what the next two rows will read
             for e in range(indptr[u + 2], indptr[u + 3]):
                 fetch_soon(indptr, indices[e])
             for e in range(indptr[u + 1], indptr[u + 2]):
@@ -63,7 +64,7 @@ def _cycles(
                 if w == u:
                     break
                 wedge = first * values[f] if weighted else first
-                if reached[w]:
+                if not large or reached[w]:  # in a large graph, save the read of share[w]
                     four += reached[w] * share[w] * wedge
                 reached[w] += wedge
                 ends[count] = w

@@ -16,7 +16,7 @@ from .spectra import eigenvalue_traces, moments_from_traces
 # %% ../nbs/05_moments.ipynb #c5
 def _counting_is_cheap(adjacency: Adjacency, k: int, probes: int) -> bool:
     entries = len(adjacency.indices)
-    budget = 50_000 + entries * (10 + probes // 10)
+    budget = 50_000 + entries * (6 + probes // 10)
     if k <= 2 or entries * len(adjacency.nodes) <= 2 * budget:
         return k <= 4
     return k <= 4 and count_wedges(adjacency.indptr, adjacency.indices) <= budget

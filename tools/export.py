@@ -50,7 +50,7 @@ def export() -> None:
         target.parent.mkdir(exist_ok=True)
         (target.parent / "__init__.py").touch()
         target.write_text(text, encoding="utf-8")
-        if "@jit" in text or "@intrinsic" in text:
+        if "@jit" in text or "intrinsic(" in text:
             # numba's cache does not notice a change to a kernel that another module calls.
             for other, source in modules(PACKAGE).items():
                 if re.search(rf"from [\w.]*\b{path.stem} import", source):
