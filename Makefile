@@ -43,15 +43,21 @@ test: lint
 	$(BIN)/pytest -n 2 --dist worksteal
 
 lab: .venv/.lab
-	$(BIN)/jupyter lab nbs
+	$(BIN)/jupyter lab --allow-root nbs
 
 nb: .venv/.dev
 	$(BIN)/python tools/refresh.py $(NB)
 	$(BIN)/python tools/pages.py
 
-# The README's figures are computed from the stored results, so it is rerun last.
+# Two at a time, but the one that measures time runs alone. The comparison and the README read the
+# stored results, so they come last.
+ALONE := nbs/64_runtime.ipynb nbs/76_comparison.ipynb
+EXPERIMENTS := $(filter-out $(ALONE),$(sort $(wildcard nbs/4[7-9]*.ipynb nbs/6[1-9]*.ipynb nbs/7[0-6]*.ipynb)))
+
 experiments: .venv/.dev
-	SWORD_FULL=1 $(BIN)/python tools/refresh.py $(sort $(wildcard nbs/4[7-9]*.ipynb nbs/6*.ipynb nbs/7[0-6]*.ipynb))
+	$(BIN)/python tools/export.py
+	@echo $(EXPERIMENTS) | SWORD_FULL=1 xargs -n 1 -P 2 $(BIN)/python tools/refresh.py
+	SWORD_FULL=1 $(BIN)/python tools/refresh.py $(ALONE)
 	$(MAKE) nb NB=nbs/index.ipynb
 
 bench: .venv/.bench

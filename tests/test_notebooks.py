@@ -5,7 +5,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 ROOT = Path(__file__).parent.parent
 NOTEBOOKS = sorted(
@@ -25,3 +27,16 @@ def test_notebook_runs(path, tmp_path):
     done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     assert f"Completed {path}" in done.stdout
+
+
+def test_a_log_is_read_in_a_jupyter_kernel_without_ipywidgets(monkeypatch):
+    """`nbdev_test` starts no kernel, and DuckDB behaves differently in one."""
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    source = (
+        "import sys; sys.modules['ipywidgets'] = None\n"
+        "import io, sword_nb as sw\n"
+        "len(sw.read_edges(io.StringIO('source,target,time\\na,b,1\\nb,c,2\\n')))"
+    )
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source)])
+    NotebookClient(notebook, kernel_name="python3").execute()
+    assert notebook.cells[0].outputs[-1].data["text/plain"] == "2"

@@ -45,7 +45,10 @@ def counted(number: int, noun: str) -> str:
 def connect(**config: Any) -> duckdb.DuckDBPyConnection:
     "A private DuckDB database, with the given settings."
     db = duckdb.connect(config={"autoinstall_known_extensions": False, **config})
-    db.execute("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'; SET enable_progress_bar = false")
+    db.execute("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'")
+    # In Jupyter without ipywidgets the bar is off, and any attempt to set it is an error.
+    if db.execute("SELECT current_setting('enable_progress_bar')").fetchone() == (True,):
+        db.execute("SET enable_progress_bar = false")
     return db
 
 # %% ../../nbs/11_data.workspace.ipynb #c9
