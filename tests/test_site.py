@@ -73,7 +73,8 @@ def test_a_page_is_fit_to_read(page):
         assert formula.count("{") - formula.count(r"\{") == formula.count("}") - formula.count(
             r"\}"
         )
-    assert outputs(page) or any("assert" in "".join(cell["source"]) for cell in cells(page))
+    source = "".join(line for cell in cells(page) for line in cell["source"])
+    assert outputs(page) or re.search(r"assert|test_fail", source)
     for output in outputs(page):
         assert output["output_type"] != "error" and output.get("name") != "stderr"
         shown = str([output.get("text"), output.get("data", {}).get("text/plain")])

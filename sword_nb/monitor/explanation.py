@@ -133,7 +133,7 @@ def explain(
 ) -> dict[str, Any]:
     "Why the monitor raised an alarm."
     changes: list[dict[str, Any]] = []
-    for f in sorted(moved, key=lambda f: (f != 0, -moved[f])):
+    for f in sorted(moved, key=lambda f: (min(f, 2), -moved[f])):
         before, after = before_and_after(plain[f], length, period)
         which = {"channel": FEATURES[f].channel, "feature": FEATURES[f].name}
         changes.append(which | {"before": before, "after": after, "score": moved[f]})

@@ -1,0 +1,153 @@
+# Written by tools/pages.py
+website:
+  sidebar:
+    contents:
+      - index.ipynb
+      - section: Guides
+        contents:
+          - guides/your_own_data.ipynb
+          - guides/choosing_settings.ipynb
+          - guides/every_night.ipynb
+          - guides/clusters.ipynb
+          - guides/your_own_detector.ipynb
+          - guides/api.ipynb
+      - section: The method
+        contents:
+          - 00_checks.ipynb
+          - 00a_compiled.ipynb
+          - 01_adjacency.ipynb
+          - 01a_snapshots.ipynb
+          - 01b_graphs.ipynb
+          - 02_spectra.ipynb
+          - 03_lanes.ipynb
+          - 03a_hutchinson.ipynb
+          - 04_counting.ipynb
+          - 05_moments.ipynb
+          - 05a_weighted.ipynb
+          - 06_windows.ipynb
+          - 07_plots.ipynb
+          - 07a_results.ipynb
+          - 08_alarms.ipynb
+          - 08a_detector.ipynb
+          - 09_sword.ipynb
+      - section: Data
+        contents:
+          - 10_data.labelled.ipynb
+          - 11_data.workspace.ipynb
+          - 11a_data.options.ipynb
+          - 11b_data.unpacking.ipynb
+          - 11c_data.decoding.ipynb
+          - 12_data.numbers.ipynb
+          - 12a_data.dates.ipynb
+          - 12b_data.clock.ipynb
+          - 12c_data.bins.ipynb
+          - 12d_data.times.ipynb
+          - 13_data.headers.ipynb
+          - 13a_data.fields.ipynb
+          - 13b_data.dialect.ipynb
+          - 14_data.tables.ipynb
+          - 14a_data.formats.ipynb
+          - 14b_data.sources.ipynb
+          - 15_data.positions.ipynb
+          - 15a_data.columns.ipynb
+          - 15b_data.parsing.ipynb
+          - 15c_data.rows.ipynb
+          - 15d_data.extent.ipynb
+          - 15e_data.timeline.ipynb
+          - 16_data.description.ipynb
+          - 16a_data.store.ipynb
+          - 16b_data.binned.ipynb
+          - 16c_data.shared.ipynb
+          - 16d_data.stream.ipynb
+          - 16e_data.nodes.ipynb
+          - 17_data.reader.ipynb
+          - 18_synthetic.ipynb
+          - 19_data.downloads.ipynb
+          - 19a_data.dated.ipynb
+          - 19b_data.originals.ipynb
+          - 19c_data.catalogue.ipynb
+          - 19d_datasets.ipynb
+      - section: Baselines
+        contents:
+          - 20_baselines.features.ipynb
+          - 21_baselines.context.ipynb
+          - 22_baselines.lad.ipynb
+          - 23_baselines.scpd.ipynb
+          - 24_baselines.charts.ipynb
+          - 25_baselines.bocpd.ipynb
+          - 26_baselines.mmd.ipynb
+          - 27_baselines.autoencoder.ipynb
+          - 27a_baselines.tire.ipynb
+          - 28_baselines.controls.ipynb
+          - 29_baselines.hamming.ipynb
+      - section: Evaluation
+        contents:
+          - 30_evaluation.metrics.ipynb
+          - 31_evaluation.fingerprints.ipynb
+          - 31a_evaluation.jobs.ipynb
+          - 32_evaluation.grids.ipynb
+          - 32a_evaluation.budgets.ipynb
+          - 33_evaluation.tables.ipynb
+          - 33a_evaluation.sweeps.ipynb
+          - 34_evaluation.outcomes.ipynb
+          - 34a_evaluation.searching.ipynb
+          - 35_evaluation.chance.ipynb
+          - 35a_evaluation.validation.ipynb
+          - 36_evaluation.run_length.ipynb
+          - 37_evaluation.comparison.ipynb
+      - section: The monitor
+        contents:
+          - 40_monitor.streams.ipynb
+          - 41_monitor.sketch.ipynb
+          - 42_monitor.memory.ipynb
+          - 42a_monitor.features.ipynb
+          - 43_monitor.forecast.ipynb
+          - 44_monitor.evidence.ipynb
+          - 44a_monitor.outages.ipynb
+          - 45_monitor.explanation.ipynb
+          - 45a_monitor.result.ipynb
+          - 46_monitor.detector.ipynb
+          - 47_monitor.false_alarms.ipynb
+          - 48_monitor.changes.ipynb
+          - 49_monitor.e_detectors.ipynb
+      - section: Running it
+        contents:
+          - 50_choosing.ipynb
+          - 51_checkpoints.ipynb
+          - 52_cluster.ipynb
+          - 53_held.ipynb
+          - 54_bookmark.ipynb
+          - 55_nightly.ipynb
+          - 56_detection.ipynb
+          - 57_reports.ipynb
+          - 58_arguments.ipynb
+          - 59_cli.ipynb
+      - section: Experiments
+        contents:
+          - 60_experiments.runs.ipynb
+          - 60a_experiments.streams.ipynb
+          - 60b_experiments.settings.ipynb
+          - 60c_experiments.figures.ipynb
+          - 60d_experiments.methods.ipynb
+          - 61_signals.ipynb
+          - 62_synthetic_streams.ipynb
+          - 63_real_streams.ipynb
+          - 64_runtime.ipynb
+          - 65_cascade.ipynb
+          - 66_bins.ipynb
+          - 67_run_length.ipynb
+          - 68_hard_streams.ipynb
+          - 69_ablations.ipynb
+          - 70_moment_count.ipynb
+          - 71_few_shot.ipynb
+          - 72_tire_prefix.ipynb
+          - 73_probe_noise.ipynb
+          - 74_isolated_nodes.ipynb
+          - 76_comparison.ipynb
+      - section: Benchmarks
+        contents:
+          - 77_benchmarks.ipynb
+          - 77a_speed_of_moments.ipynb
+          - 77b_memory_bandwidth.ipynb
+          - 78_speed_from_files.ipynb
+          - 79_speed_of_small_jobs.ipynb
