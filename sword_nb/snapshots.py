@@ -174,10 +174,12 @@ class Snapshot:
         return matrix if directed else sp.csr_array(matrix + matrix.T)
 
     def to_networkx(self) -> "nx.Graph[Any]":
-        "A NetworkX graph with this snapshot's names, weights and directions."
+        "A NetworkX graph with this snapshot's names, weights, directions and time."
         import networkx as nx
 
         graph: nx.Graph[Any] = nx.DiGraph() if self.directed else nx.Graph()
+        if self.time is not None:
+            graph.graph["time"] = self.time
         graph.add_nodes_from(self.names)
         ends = ([self.names[i] for i in end.tolist()] for end in (self.source, self.target))
         if self.weight is None:

@@ -113,7 +113,7 @@ def _sample(
 @jit
 def _gather(text: Bytes, starts: Integers, rows: Integers) -> Bytes:
     "The names of `rows`, with very long ones cut short."
-    chosen, at = np.empty(len(text), np.uint8), 0
+    chosen, at = np.empty(len(rows) * (_NAME_BYTES + 1), np.uint8), 0
     for row in rows:
         for i in range(starts[row], min(starts[row + 1] - 1, starts[row] + _NAME_BYTES)):
             chosen[at], at = text[i], at + 1
