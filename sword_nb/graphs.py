@@ -128,9 +128,10 @@ def _kind(graph: object) -> str | None:
     "Which library `graph` comes from. One that is not imported yet cannot have made it."
     if isinstance(graph, (Snapshot, np.ndarray)):
         return "snapshot" if isinstance(graph, Snapshot) else "dense"
-    if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(graph):
+    # Another thread may be half-way through importing a library, so each name may be missing.
+    if getattr(sys.modules.get("scipy.sparse"), "issparse", lambda _: False)(graph):
         return "sparse"
-    if "networkx" in sys.modules and isinstance(graph, sys.modules["networkx"].Graph):
+    if isinstance(graph, getattr(sys.modules.get("networkx"), "Graph", ())):
         return "networkx" if not hasattr(graph, "number_of_snapshots") else None
     return None
 

@@ -2,6 +2,8 @@
 
 import copy
 import multiprocessing
+import sys
+import types
 from concurrent.futures import ThreadPoolExecutor
 
 import networkx as nx
@@ -179,3 +181,11 @@ def test_counting_on_a_graph_large_enough_to_prefetch():
     two, three, four = square.trace(), (square * operator).sum(), (square * square).sum()
     expected = np.array([0, 2 * two, 4 * three, 8 * (four - two)]) / 25_000 + [0, -1, 0, 1]
     assert np.allclose(sw.chebyshev_moments(graph, method="exact"), expected, rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("library", ["scipy.sparse", "networkx"])
+def test_a_library_that_another_thread_is_still_importing(library, monkeypatch):
+    graphs = list(sw.synthetic.er(regime=5))
+    expected = sw.Sword().run(graphs).scores
+    monkeypatch.setitem(sys.modules, library, types.ModuleType(library))
+    assert np.array_equal(sw.Sword().run(graphs).scores, expected, equal_nan=True)
