@@ -66,7 +66,8 @@ def test_links_lead_somewhere():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_a_page_is_fit_to_read(page):
-    assert re.match(r"# .+\n\n> .+", "".join(cells(page)[0]["source"]))
+    # nbdev replaces the whole first cell by its title and description.
+    assert re.fullmatch(r"# .+\n\n> .+", "".join(cells(page)[0]["source"]))
     text = prose(page).replace(r"\$", "")
     assert text.count("$") % 2 == 0
     for formula in re.findall(r"\$\$?([^$]+)\$", text):
