@@ -317,6 +317,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
             'sword_nb.data.catalogue': {'sword_nb.data.catalogue._github': ('data.catalogue.html#_github', 'sword_nb/data/catalogue.py')},
             'sword_nb.data.clock': { 'sword_nb.data.clock.Clock': ('data.clock.html#clock', 'sword_nb/data/clock.py'),
                                      'sword_nb.data.clock.Clock._dates': ('data.clock.html#clock._dates', 'sword_nb/data/clock.py'),
+                                     'sword_nb.data.clock.Clock._jumps': ('data.clock.html#clock._jumps', 'sword_nb/data/clock.py'),
                                      'sword_nb.data.clock.Clock.instants': ('data.clock.html#clock.instants', 'sword_nb/data/clock.py'),
                                      'sword_nb.data.clock.Clock.local_sql': ('data.clock.html#clock.local_sql', 'sword_nb/data/clock.py'),
                                      'sword_nb.data.clock.Clock.offset': ('data.clock.html#clock.offset', 'sword_nb/data/clock.py'),

@@ -243,6 +243,27 @@ def test_each_row_falls_in_the_bin_that_its_wall_clock_shows(zone, every, day, s
     assert {t.timestamp(): n for t, n in zip(stream.times, stream.counts) if n} == expected
 
 
+@pytest.mark.parametrize("every", ["15min", "1h", "6h", "1d"])
+@pytest.mark.parametrize(
+    ("zone", "day"),
+    [
+        ("Australia/Lord_Howe", "2024-10-05"),  # ahead by half an hour
+        ("Asia/Kathmandu", "1985-12-31"),  # by a quarter
+        ("Antarctica/Troll", "2024-03-31"),  # by two hours
+        ("America/Argentina/Catamarca", "1991-10-20"),  # by two hours, at midnight
+        ("Pacific/Apia", "2011-12-30"),  # by a day
+    ],
+)
+def test_bins_follow_clocks_that_jump_by_other_than_an_hour(zone, day, every):
+    seconds = int(pd.Timestamp(day, tz="UTC").timestamp()) + 900 * np.arange(-96, 192)
+    width = pd.Timedelta(every.replace("d", "D")).total_seconds()
+    walls = [datetime.fromtimestamp(t, ZoneInfo(zone)).replace(tzinfo=UTC) for t in seconds]
+    bins = np.array([wall.timestamp() // width for wall in walls])
+    frame = pd.DataFrame({"u": "a", "v": "b", "t": seconds})
+    stream = read_edges(frame, every=every, timezone=zone)
+    assert [t.timestamp() for t in stream.times[1:]] == seconds[1:][np.diff(bins) > 0].tolist()
+
+
 @settings(max_examples=8)
 @given(
     st.integers(0, 2**32),

@@ -112,7 +112,7 @@ def bin_edges(every: Every, clock: Clock, first: float, last: float) -> NDArray[
     low, high = clock.wall([int(first), int(last)]).tolist()
     if clock.offset is not None:
         return _wall_edges(every, low, high) - clock.offset
-    margin = 2 * HOUR if every.width >= SECOND else 0
+    margin = DAY if every.width >= SECOND else 0  # clocks have been set back by up to a day
     wall = _wall_edges(every, min(low, high) - margin, max(low, high) + margin)
     edges = np.union1d(clock.instants(wall), clock.instants(wall, first=every.width > HOUR))
     begin, end = np.searchsorted(edges, [first, last], side="right")

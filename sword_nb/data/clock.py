@@ -77,10 +77,22 @@ class Clock:
 
     def instants(self, wall: ArrayLike, *, first: bool = True) -> NDArray[np.int64]:
         "When the wall clock shows each time: the `first` or last moment, if it is set back."
-        dates = pd.DatetimeIndex(np.asarray(wall, np.int64).view("M8[us]"))
-        which = np.full(len(dates), first)
-        dates = dates.tz_localize(self.zone or UTC, ambiguous=which, nonexistent="shift_forward")
-        return dates.tz_convert(None).to_numpy("M8[us]").view(np.int64)
+        asked = np.asarray(wall, np.int64)
+        dates, which = pd.DatetimeIndex(asked.view("M8[us]")), np.full(len(asked), first)
+        dates = dates.tz_localize(self.zone or UTC, ambiguous=which, nonexistent="NaT")
+        instants = np.array(dates.tz_convert(None).to_numpy("M8[us]").view(np.int64))
+        if (skipped := dates.isna()).any():
+            instants[skipped] = self._jumps(asked[skipped])
+        return instants
+
+    def _jumps(self, skipped: NDArray[np.int64]) -> NDArray[np.int64]:
+        "When the wall clock jumps over each time, by bisection: pandas assumes whole hours."
+        before, after = (skipped - DAY) // SECOND, (skipped + DAY) // SECOND
+        while (after - before > 1).any():
+            middle = (before + after) // 2
+            past = self.wall(middle * SECOND) > skipped
+            before, after = np.where(past, before, middle), np.where(past, middle, after)
+        return after * SECOND
 
     def times(self, values: ArrayLike) -> list[Any]:
         "Internal values as the user sees them: pandas timestamps, or numbers."
