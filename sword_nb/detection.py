@@ -82,8 +82,8 @@ def _run(
         raise ValueError("the stream has no snapshots")
     if isinstance(graphs, EdgeStream):
         result.source = graphs.description
-        if graphs.unfinished:
-            result._mute_last()
+    if getattr(graphs, "unfinished", False):
+        result._mute_last()
     return result
 
 # %% ../nbs/56_detection.ipynb #c10

@@ -83,11 +83,15 @@ def test_settings_reach_the_detector(sword, log):
     assert np.array_equal(np.array(scores, float), expected, equal_nan=True)
 
 
-def test_an_unfinished_bin_raises_no_alarm(mail):
+def test_an_unfinished_bin_raises_no_alarm(mail, tmp_path):
     morning, detector = mail[mail.time < "2024-02-10 02:00"], sw.Sword(k=4, window=1, threshold=0.3)
     assert sw.detect(morning, every="1d", detector=detector, unfinished="complete").alarms[-1] == 40
     assert 40 not in sw.detect(morning, every="1d", detector=detector).alarms
     assert 40 not in detector.run(sw.read_edges(morning, every="1d")).alarms
+    shared = sw.read_edges(morning, every="1d").to_parquet(tmp_path / "shared")
+    assert 40 not in sw.detect(shared, detector=detector).alarms
+    assert 40 not in detector.fresh().run(shared).alarms
+    assert [part.unfinished for part in shared.split(3)] == [False, False, True]
 
 
 def test_names_stay_text(sword, mail):

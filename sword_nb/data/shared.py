@@ -71,6 +71,7 @@ class SharedStream:
     copy: str  # which writing of the folder this refers to
     start: int
     stop: int
+    unfinished: bool = False  # whether the last bin may lack rows
 
     def __len__(self) -> int:
         return self.stop - self.start
@@ -79,7 +80,9 @@ class SharedStream:
         span = range(self.start, self.stop)[index]
         if not isinstance(span, range) or span.step != 1:
             raise ValueError("a shared stream takes slices such as [10:20]; use .open() for more")
-        return replace(self, start=span.start, stop=max(span.start, span.stop))
+        unfinished = self.unfinished and self.stop - 1 in span
+        stop = max(span.start, span.stop)
+        return replace(self, start=span.start, stop=stop, unfinished=unfinished)
 
     def split(self, parts: int) -> list["SharedStream"]:
         "At most `parts` consecutive ranges, with about as many links in each."

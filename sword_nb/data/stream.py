@@ -7,7 +7,7 @@ __all__ = ['EdgeRows', 'EdgeStream']
 
 # %% ../../nbs/16d_data.stream.ipynb #c2
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -93,7 +93,7 @@ class EdgeStream(Binned):
 
     def to_parquet(self, folder: str | os.PathLike[str]) -> SharedStream:
         "Write the stream to a new or empty folder, and return a small handle to it for workers."
-        return share(self, folder)
+        return replace(share(self, folder), unfinished=self.unfinished)
 
     def close(self) -> None:
         "Remove the scratch file now, if there is one. Slices of this stream share it."
