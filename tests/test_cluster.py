@@ -3,6 +3,8 @@
 import json
 import os
 import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -44,8 +46,13 @@ def test_graphs_in_memory_and_resumed_runs(client, mail, tmp_path):
 def test_the_command_line_takes_an_address(client, mail, sword):
     mail.to_csv("mail.csv", index=False)
     command = "detect", "mail.csv", "--every", "1d", "--json"
-    remote = sword(*command, "--scheduler", client.scheduler.address, "--shared", ".")
-    assert remote[:2] == sword(*command)[:2] and json.loads(remote[1])["alarms"]
+    # In a process of its own: DuckDB takes pytest's workers for interactive, and acts otherwise.
+    program, cluster = Path(sys.executable).with_name("sword"), client.scheduler.address
+    remote = subprocess.run(
+        [program, *command, "--scheduler", cluster, "--shared", "."], capture_output=True, text=True
+    )
+    assert (remote.returncode, remote.stdout) == sword(*command)[:2], remote.stderr
+    assert json.loads(remote.stdout)["alarms"]
 
 
 def test_a_workers_error_arrives_and_the_copy_is_removed(client, mail, tmp_path):

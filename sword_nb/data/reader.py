@@ -130,7 +130,11 @@ def _understand(
     parts = _find_parts(data, options, work)
     rows = _read_rows(parts, options, carry, work)
     low, high, _ = time_bounds(options, every, rows.clock)
-    if carry and len(carry[0]) and work.one(f"FROM carried WHERE NOT ({between(low, high)})"):
+    if (
+        carry
+        and len(carry[0])
+        and work.one(f"FROM carried WHERE NOT ({between(low, high)}) LIMIT 1")
+    ):
         raise ValueError(
             "start= or end= (--start, --end) would cut off rows that wait from the last run; "
             "leave it out, or widen the range"

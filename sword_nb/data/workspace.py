@@ -47,7 +47,7 @@ def connect(**config: Any) -> duckdb.DuckDBPyConnection:
     db = duckdb.connect(config={"autoinstall_known_extensions": False, **config})
     db.execute("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'")
     # In Jupyter without ipywidgets the bar is off, and any attempt to set it is an error.
-    if db.execute("SELECT current_setting('enable_progress_bar')").fetchone() == (True,):
+    if db.execute("SELECT current_setting('enable_progress_bar')").fetchall() == [(True,)]:
         db.execute("SET enable_progress_bar = false")
     return db
 
@@ -91,7 +91,8 @@ class Workspace:
 
     def one(self, query: str) -> tuple[Any, ...]:
         "The first row of a query, or an empty tuple."
-        return self.db.execute(query).fetchone() or ()
+        rows = self.db.execute(query).fetchall()  # `fetchone` would leave the connection busy
+        return rows[0] if rows else ()
 
 # %% ../../nbs/11_data.workspace.ipynb #c12
 @contextmanager
