@@ -66,6 +66,6 @@ bench: .venv/.bench
 
 docs: .venv/.dev
 	@command -v quarto >/dev/null || { echo "The site needs Quarto: see quarto.org"; exit 1; }
-	$(BIN)/python -c 'from nbdev import doclinks, quarto, serve; quarto.refresh_quarto_yml(); doclinks._build_modidx(); serve.proc_nbs(n_workers=0, force=True)'
-	cd _proc && quarto render
+	rm -rf _proc && $(BIN)/python tools/website.py _proc
+	cd _proc && quarto render --fail-if-warnings
 	rm -rf _docs && mv _proc/_docs _docs

@@ -5,8 +5,14 @@ format:
   html:
     theme: cosmo
     toc: true
-    html-math-method: katex
     code-overflow: wrap
+    css: styles.css
+    tbl-colwidths: false
+    html-math-method: katex
+    grid:
+      body-width: 960px
+      sidebar-width: 230px
+      margin-width: 170px
 
 website:
   search: true

@@ -3,7 +3,6 @@
 import ast
 import json
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -102,14 +101,21 @@ def test_exported_code_imports_only_from_earlier_pages():
     assert late == []
 
 
-def test_nbdev_prepares_every_page(tmp_path):
-    shutil.copytree(NBS, tmp_path / "nbs", ignore=shutil.ignore_patterns(".*"))
-    shutil.copy(ROOT / "settings.ini", tmp_path)
-    program = "from nbdev.serve import proc_nbs; proc_nbs(n_workers=0, force=True)"
+def test_the_prepared_pages_keep_their_code_and_link_to_it(tmp_path):
+    site = tmp_path / "site"
     done = subprocess.run(
-        [sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True
+        [sys.executable, "tools/website.py", site], cwd=ROOT, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    prepared = sorted((tmp_path / "_proc").rglob("*.ipynb"))
-    assert [page.name for page in prepared] == [page.name for page in PAGES]
-    assert all("title:" in "".join(cells(page)[0]["source"]) for page in prepared)
+    texts = {}
+    for page in PAGES:
+        prepared = ["".join(cell["source"]) for cell in cells(site / page.relative_to(NBS))]
+        assert "title:" in prepared[0]
+        text = texts[_nbpath2html(page).name] = "\n".join(prepared)
+        for source in ("".join(cell["source"]) for cell in cells(page)):
+            if source.startswith("#| export"):
+                assert source.partition("\n")[2] in text
+    links = set(re.findall(r"\]\(/([\w.]+\.html)#([\w.]+)\)", "\n".join(texts.values())))
+    assert ("detection.html", "detect") in links
+    assert ("experiments.runs.html", "size") not in links  # elsewhere `size` is an argument
+    assert [(page, name) for page, name in links if f'id="{name}"' not in texts[page]] == []

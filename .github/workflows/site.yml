@@ -26,16 +26,8 @@ jobs:
         with:
           python-version: "3.11"
       - uses: quarto-dev/quarto-actions/setup@v2
-      - id: pages
-        uses: actions/configure-pages@v5
-      - name: Tell nbdev where the source and the site are
-        env:
-          ORIGIN: ${{ steps.pages.outputs.origin }}
-          BASE: ${{ steps.pages.outputs.base_path }}
-        run: |
-          sed -i -e "s|^git_url =.*|git_url = $GITHUB_SERVER_URL/$GITHUB_REPOSITORY|" \
-                 -e "s|^doc_host =.*|doc_host = $ORIGIN|" \
-                 -e "s|^doc_baseurl =.*|doc_baseurl = ${BASE:-/}|" settings.ini
+        with:
+          version: 1.9.38
       - run: make docs
       - uses: actions/upload-pages-artifact@v3
         with:
