@@ -137,7 +137,7 @@ def _opened(value: Any, attributes: list[str], above: tuple[Any, ...]) -> Any:
 
 def _class_parts(cls: type) -> list[Any]:
     "The bases, methods and constants of a class, less those that Python writes for it."
-    written = {"__repr__", "__replace__", "_abc_impl"}
+    written = {"__repr__", "__replace__", "__annotate__", "__annotate_func__", "_abc_impl"}
     if (
         getattr(getattr(vars(cls).get("__init__"), "__code__", None), "co_filename", "")
         == "<string>"
