@@ -117,5 +117,6 @@ def test_the_prepared_pages_keep_their_code_and_link_to_it(tmp_path):
                 assert source.partition("\n")[2] in text
     links = set(re.findall(r"\]\(/([\w.]+\.html)#([\w.]+)\)", "\n".join(texts.values())))
     assert ("detection.html", "detect") in links
+    assert ", [`detect`](56_detection.ipynb)" in texts["index.html"]  # no link within a link
     assert ("experiments.runs.html", "size") not in links  # elsewhere `size` is an argument
     assert [(page, name) for page, name in links if f'id="{name}"' not in texts[page]] == []

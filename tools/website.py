@@ -4,19 +4,21 @@ nbdev replaces exported code by its signatures. These pages explain their code, 
 """
 
 import ast
+import re
 import shutil
 import sys
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from execnb.nbio import mk_cell
 from export import ROOT
-from nbdev.doclinks import NbdevLookup
 from nbdev.processors import FilterDefaults, add_links, add_show_docs, exec_show_docs, rm_export
 from nbdev.serve_drv import exec_nb
 
 import sword_nb as sw
+from sword_nb._modidx import d as modidx
 
 DEFINITIONS = (ast.FunctionDef, ast.ClassDef)
 
@@ -64,23 +66,35 @@ class ShowCode:
         yield cell
 
 
-class LinkPublicNames:
-    """Link names in backticks to their pages. Internal ones, such as `size`, are often words."""
+@cache
+def public_places() -> dict[str, str]:
+    """Where each public name is defined. Internal ones, such as `size`, are often mere words."""
+    index: Any = modidx["syms"]
+    return {
+        name: index[thing.__module__][f"{thing.__module__}.{name}"][0]
+        for module in (sw, sw.baselines, sw.evaluation, sw.datasets, sw.synthetic)
+        for name in module.__all__
+        if callable(thing := getattr(module, name))
+    }
 
-    def __init__(self, nb: Any) -> None:
-        self.lookup = NbdevLookup()
-        modules = sw, sw.baselines, sw.evaluation, sw.datasets, sw.synthetic
-        public = {name for module in modules for name in module.__all__}
-        self.lookup.syms = {name: at for name, at in self.lookup.syms.items() if name in public}
 
-    def __call__(self, cell: Any) -> None:
-        if cell.cell_type == "markdown":
-            cell.source = self.lookup.linkify(cell.source)
-        for output in cell.get("outputs", []):
-            if text := output.get("data", {}).get("text/markdown"):
-                output["data"]["text/markdown"] = self.lookup.linkify("".join(text)).splitlines(
-                    True
-                )
+def linked(text: str) -> str:
+    """Markdown with its public names as links, except in code blocks and in other links."""
+
+    def link(match: re.Match[str]) -> str:
+        place = public_places().get(match[1])
+        return f"[{match[0]}](/{place})" if place else match[0]
+
+    return re.sub(r"(?s)```.*?```|\[[^\[\]]*\]\(|`(\w+)(?:\(\))?`|`[^`]*`", link, text)
+
+
+def link_names(cell: Any) -> None:
+    """Link the names in a cell's Markdown, and in that of its outputs."""
+    if cell.cell_type == "markdown":
+        cell.source = linked(cell.source)
+    for output in cell.get("outputs", []):
+        if text := output.get("data", {}).get("text/markdown"):
+            output["data"]["text/markdown"] = linked("".join(text)).splitlines(keepends=True)
 
 
 class Steps(FilterDefaults):  # type: ignore[misc]
@@ -91,7 +105,7 @@ class Steps(FilterDefaults):  # type: ignore[misc]
             step for step in super().base_procs() if step not in (add_show_docs, exec_show_docs)
         ]
         steps.insert(steps.index(rm_export), ShowCode)
-        steps[steps.index(add_links)] = LinkPublicNames
+        steps[steps.index(add_links)] = link_names
         return steps
 
 
