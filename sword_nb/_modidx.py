@@ -745,6 +745,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                  'sword_nb/detector.py'),
                                    'sword_nb.detector.Detector.__setattr__': ('detector.html#detector.__setattr__', 'sword_nb/detector.py'),
                                    'sword_nb.detector.Detector._result': ('detector.html#detector._result', 'sword_nb/detector.py'),
+                                   'sword_nb.detector.Detector._run_stream': ('detector.html#detector._run_stream', 'sword_nb/detector.py'),
                                    'sword_nb.detector.Detector._undo_on_error': ( 'detector.html#detector._undo_on_error',
                                                                                   'sword_nb/detector.py'),
                                    'sword_nb.detector.Detector.decide': ('detector.html#detector.decide', 'sword_nb/detector.py'),

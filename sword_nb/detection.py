@@ -8,7 +8,7 @@ __all__ = ['detect']
 # %% ../nbs/56_detection.ipynb #c2
 import inspect
 import os
-from collections.abc import Iterable, Iterator, Sized
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from itertools import chain
 from typing import Any
@@ -76,14 +76,11 @@ def _run(
     detector: Detector, graphs: Any, signatures: SignatureSource, progress: bool | None
 ) -> Result:
     pairs = signatures(detector, graphs, detector.index)
-    total = len(graphs) if isinstance(graphs, Sized) else None
-    result = detector.run_signatures(pairs, total=total, progress=progress)
+    result = detector._run_stream(graphs, pairs, progress=progress)
     if not len(result):
         raise ValueError("the stream has no snapshots")
     if isinstance(graphs, EdgeStream):
         result.source = graphs.description
-    if getattr(graphs, "unfinished", False):
-        result._mute_last()
     return result
 
 # %% ../nbs/56_detection.ipynb #c10

@@ -167,9 +167,15 @@ class Detector:
         alarm is refused, unless `allow_short`. After an error the detector is as it was.
         If `read_edges` found a stream's last bin unfinished, that bin raises no alarm.
         """
-        total = len(graphs) if isinstance(graphs, Sized) and not is_graph(graphs) else None
         pairs = self.signatures(graphs, start=self.index)
-        result = self.run_signatures(pairs, total=total, progress=progress, allow_short=allow_short)
+        return self._run_stream(graphs, pairs, progress=progress, allow_short=allow_short)
+
+    def _run_stream(
+        self, graphs: Iterable[Graph], pairs: Iterable[tuple[Signature, Any]], **options: Any
+    ) -> Result:
+        "`run_signatures` on the `pairs` of `graphs`, wherever they are computed."
+        total = len(graphs) if isinstance(graphs, Sized) and not is_graph(graphs) else None
+        result = self.run_signatures(pairs, total=total, **options)
         if getattr(graphs, "unfinished", False):
             result._mute_last()
         return result

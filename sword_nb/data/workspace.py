@@ -90,7 +90,7 @@ class Workspace:
             self.notes.append(sentence)
 
     def one(self, query: str) -> tuple[Any, ...]:
-        "The first row of a query, or an empty tuple."
+        "The row of a query that gives one at most, or an empty tuple."
         rows = self.db.execute(query).fetchall()  # `fetchone` would leave the connection busy
         return rows[0] if rows else ()
 
