@@ -151,7 +151,7 @@ def _understand(
     names = number_nodes(options.nodes, isolated, line.before + line.after > 0, work)
     return _Reading(parts, rows, extent, every, line, names)
 
-
+# %% ../../nbs/17_data.reader.ipynb #563796f9
 def _note_range(
     line: Timeline, extent: Extent, every: Every | None, options: Options, work: Workspace
 ) -> None:

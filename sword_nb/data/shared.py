@@ -62,7 +62,7 @@ def _index(folder: Path, copy: str) -> tuple[dict[str, Any], Any]:
         ) from error
     return bins, np.asarray(nodes["name"], object)
 
-
+# %% ../../nbs/16c_data.shared.ipynb #70f19579
 @dataclass(frozen=True)
 class SharedStream:
     "The snapshots from `start` up to `stop` of a stream in `folder`. It pickles to a few bytes."
