@@ -6,45 +6,49 @@ Names load on first use, so that `sword --help` does not wait for the numerical 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from .old_paths import MOVED_MODULES, keep_old_paths
+
 __version__ = "0.1.0"
+
+keep_old_paths()
 
 if TYPE_CHECKING:
     from . import baselines as baselines
     from . import datasets as datasets
     from . import evaluation as evaluation
     from . import synthetic as synthetic
-    from .checkpoints import load as load
-    from .data.labelled import LabelledStream as LabelledStream
-    from .data.reader import inspect_edges as inspect_edges
-    from .data.reader import read_edges as read_edges
-    from .detection import detect as detect
-    from .detector import Detector as Detector
-    from .detector import ThresholdDetector as ThresholdDetector
-    from .detector import WindowDetector as WindowDetector
-    from .moments import chebyshev_moments as chebyshev_moments
+    from .core.detector import Detector as Detector
+    from .core.detector import ThresholdDetector as ThresholdDetector
+    from .core.detector import WindowDetector as WindowDetector
+    from .core.labelled import LabelledStream as LabelledStream
+    from .core.results import Result as Result
+    from .core.results import Step as Step
+    from .core.snapshots import Snapshot as Snapshot
+    from .method.moments import chebyshev_moments as chebyshev_moments
+    from .method.spectra import wasserstein as wasserstein
+    from .method.sword import Sword as Sword
     from .monitor.detector import Monitor as Monitor
-    from .results import Result as Result
-    from .results import Step as Step
-    from .snapshots import Snapshot as Snapshot
-    from .spectra import wasserstein as wasserstein
-    from .sword import Sword as Sword
+    from .pipeline.detection import detect as detect
+    from .pipeline.loading import load as load
+    from .reader.reading import inspect_edges as inspect_edges
+    from .reader.reading import read_edges as read_edges
 
 _HOMES = {
-    "Snapshot": "snapshots",
-    "wasserstein": "spectra",
-    "chebyshev_moments": "moments",
-    "Result": "results",
-    "Step": "results",
-    "Detector": "detector",
-    "ThresholdDetector": "detector",
-    "WindowDetector": "detector",
-    "Sword": "sword",
-    "LabelledStream": "data.labelled",
-    "read_edges": "data.reader",
-    "inspect_edges": "data.reader",
+    "Snapshot": "core.snapshots",
+    "wasserstein": "method.spectra",
+    "chebyshev_moments": "method.moments",
+    "Result": "core.results",
+    "Step": "core.results",
+    "Detector": "core.detector",
+    "ThresholdDetector": "core.detector",
+    "WindowDetector": "core.detector",
+    "Sword": "method.sword",
+    "LabelledStream": "core.labelled",
+    "read_edges": "reader.reading",
+    "inspect_edges": "reader.reading",
     "Monitor": "monitor.detector",
-    "detect": "detection",
-    "load": "checkpoints",
+    "detect": "pipeline.detection",
+    "load": "pipeline.loading",
 }
 _MODULES = ("baselines", "datasets", "evaluation", "synthetic")
 
@@ -58,7 +62,7 @@ def __dir__() -> list[str]:
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        if name in _MODULES:
+        if name in _MODULES or name in MOVED_MODULES:
             return import_module(f".{name}", __name__)
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -16,7 +16,7 @@ from scipy.sparse.linalg import eigsh
 from sword_nb import datasets, synthetic
 from sword_nb.baselines import CUSUM, EWMA, LAD, SCPD, TIRE, Hamming, LADdos, graph_features
 from sword_nb.baselines.lad import laplacian_eigenvalues
-from sword_nb.snapshots import Snapshot
+from sword_nb.core.snapshots import Snapshot
 
 links = st.lists(st.tuples(st.integers(0, 11), st.integers(0, 11)), max_size=40)
 

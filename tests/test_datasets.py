@@ -15,10 +15,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sword_nb import datasets
-from sword_nb.data import catalogue, downloads
-from sword_nb.data.dated import event_index
-from sword_nb.data.downloads import DataFile, MissingData, fetch
-from sword_nb.snapshots import Snapshot
+from sword_nb.core.snapshots import Snapshot
+from sword_nb.datasets import downloads
+from sword_nb.datasets import downloads as catalogue
+from sword_nb.datasets.downloads import DataFile, MissingData, fetch
+from sword_nb.datasets.events import event_index
 
 # Twelve Congresses in the format of the Senate file.
 CONTENT = "".join(f"{t},1,2,5\n{t},2,3,{t + 1}\n" for t in range(12)).encode()

@@ -14,8 +14,8 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 
 import sword_nb as sw
 from sword_nb import evaluation as ev
-from sword_nb.compiled import thread_limit
 from sword_nb.evaluation import Grid, LabelledStream, searching
+from sword_nb.kernels.compiled import thread_limit
 
 
 @pytest.fixture(autouse=True)

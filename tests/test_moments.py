@@ -14,9 +14,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sword_nb as sw
-from sword_nb.compiled import thread_limit
-from sword_nb.graphs import as_snapshot
-from sword_nb.hutchinson import plain_moments, probe_signs, shifted_laplacian
+from sword_nb.core.graphs import as_snapshot
+from sword_nb.kernels.compiled import thread_limit
+from sword_nb.kernels.probes import probe_signs
+from sword_nb.method.hutchinson import plain_moments, shifted_laplacian
 
 
 @st.composite

@@ -10,11 +10,12 @@ import numpy as np
 import pytest
 
 import sword_nb as sw
-from sword_nb import hutchinson
+from sword_nb.kernels.probes import probe_signs
+from sword_nb.method.hutchinson import plain_moments
 
 PROGRAM = """
 import json, re, numpy as np, sword_nb as sw
-from sword_nb.hutchinson import _product
+from sword_nb.kernels.probes import _product
 graph = sw.Snapshot(*np.random.default_rng(0).integers(0, 500, (2, 3000)), n_nodes=500)
 moments = sw.chebyshev_moments(graph, 20).tolist()
 assembly = _product.inspect_asm(_product.signatures[0])
@@ -33,5 +34,5 @@ def test_narrower_vectors_give_the_same_bits(features, register, tmp_path):
     graph = sw.Snapshot(*np.random.default_rng(0).integers(0, 500, (2, 3000)), n_nodes=500)
     assert registers == [register]
     assert moments == sw.chebyshev_moments(graph, 20).tolist()
-    probes = hutchinson.probe_signs(graph.adjacency(), 30)
-    assert np.allclose(moments, hutchinson.plain_moments(graph.to_scipy(), 20, probes), atol=1e-5)
+    probes = probe_signs(graph.adjacency(), 30)
+    assert np.allclose(moments, plain_moments(graph.to_scipy(), 20, probes), atol=1e-5)

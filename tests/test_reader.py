@@ -18,8 +18,8 @@ import pandas as pd
 import pytest
 
 from sword_nb import read_edges
-from sword_nb.data import binned, store, unpacking
-from sword_nb.data.reader import inspect_edges, read_more
+from sword_nb.reader import binned, store, unpacking
+from sword_nb.reader.reading import inspect_edges, read_more
 
 ROWS = [
     ("007", "7", datetime(2024, 1, 13, 9, 30)),

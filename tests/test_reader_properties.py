@@ -19,8 +19,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sword_nb import read_edges
-from sword_nb.data.fields import split_rows
-from sword_nb.data.reader import read_more
+from sword_nb.reader.fields import split_rows
+from sword_nb.reader.reading import read_more
 
 NAMES = ["007", "7", "NA", "null", "Zoë", "José Núñez", "O'Neil", 'the "boss"', "Lee, Ann", "a;b"]
 NAMES += ["x|y", "=1+1", "#tag", "50%", "1e3", "-", "two\nlines", "back\\slash", "ann@example.org"]

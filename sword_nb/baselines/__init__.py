@@ -11,10 +11,10 @@ if TYPE_CHECKING:
     from .charts import CUSUM as CUSUM
     from .charts import EWMA as EWMA
     from .controls import Constant as Constant
+    from .controls import Hamming as Hamming
     from .controls import Noise as Noise
     from .controls import TwoCount as TwoCount
     from .features import graph_features as graph_features
-    from .hamming import Hamming as Hamming
     from .lad import LAD as LAD
     from .mmd import MMD as MMD
     from .scpd import SCPD as SCPD
@@ -31,7 +31,7 @@ _HOMES = {
     "MMD": "mmd",
     "TIRE": "tire",
     "TwoCount": "controls",
-    "Hamming": "hamming",
+    "Hamming": "controls",
     "Constant": "controls",
     "Noise": "controls",
     "graph_features": "features",

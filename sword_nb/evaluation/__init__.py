@@ -1,10 +1,9 @@
 """Judge detectors: metrics, grid search, chance levels, run length and delay."""
 
-from sword_nb.data.labelled import LabelledStream
-from sword_nb.evaluation.budgets import default_grid
-from sword_nb.evaluation.chance import Chance, chance_level
+from sword_nb.core.labelled import LabelledStream
+from sword_nb.evaluation.chance import Chance, chance_level, f1_interval, held_out
 from sword_nb.evaluation.comparison import compare
-from sword_nb.evaluation.grids import Grid
+from sword_nb.evaluation.grids import Grid, default_grid
 from sword_nb.evaluation.metrics import (
     Match,
     confidence_interval,
@@ -15,7 +14,6 @@ from sword_nb.evaluation.metrics import (
 from sword_nb.evaluation.outcomes import Search
 from sword_nb.evaluation.run_length import run_lengths
 from sword_nb.evaluation.searching import search
-from sword_nb.evaluation.validation import f1_interval, held_out
 
 __all__ = [
     "Chance",

@@ -1,10 +1,18 @@
 """What the experiment notebooks share. It is not part of the public interface, and may change."""
 
 from .figures import band, bars, mark_events, spread_table
-from .methods import paper_grid, paper_methods
 from .runs import full, load, save, size
-from .settings import PAPER_QUANTILES, PAPER_SETTINGS, paper_sword
-from .streams import PAPER_STREAMS, is_stand_in, real_streams, role
+from .settings import (
+    PAPER_QUANTILES,
+    PAPER_SETTINGS,
+    PAPER_STREAMS,
+    is_stand_in,
+    paper_grid,
+    paper_methods,
+    paper_sword,
+    real_streams,
+    role,
+)
 
 __all__ = [
     "PAPER_QUANTILES",

@@ -1,0 +1,1 @@
+"""What every detector stands on: snapshots, the base classes, alarms, results, checkpoints."""

@@ -1,0 +1,1 @@
+"""Array types, the adjacency structure, compiled loops and threads."""

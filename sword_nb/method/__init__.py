@@ -1,0 +1,1 @@
+"""SWORD: spectra, Chebyshev moments, the Hutchinson estimator, windows and the detector."""

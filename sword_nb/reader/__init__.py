@@ -1,0 +1,1 @@
+"""From files and frames of timestamped links to streams of snapshots."""
