@@ -59,6 +59,8 @@ def _detect(data: Any, options: dict[str, Any]) -> int:
     as_json, as_csv, plot, status, scheduler = (
         options.pop(name, None) for name in ("json", "csv", "plot", "alarm_status", "scheduler")
     )
+    report = options.pop("report", None)
+    incident_status = options.pop("incident_status", None)
     options |= dict(options.pop("set", []))
     if taken := options.keys() & {"data", "client", "progress"}:
         raise ValueError(f"{min(taken)} is not a setting of a detector; leave it out of --set")
@@ -77,7 +79,12 @@ def _detect(data: Any, options: dict[str, Any]) -> int:
             matplotlib.use("agg")  # no window, and no need of a screen
         reports.save_plot(result, plot)
         _say("note", f"Saved the plot as {plot}.")
-    return (status or 0) if result.alarms else 0
+    if report is not None:
+        result.save_report(report)
+        _say("note", f"Saved the report as {report}.")
+    if status and result.alarms:
+        return int(status)
+    return int(incident_status) if incident_status and result.incidents else 0
 
 # %% ../nbs/6-internals/7-pipeline/10_sword_command.ipynb #c8
 @contextmanager

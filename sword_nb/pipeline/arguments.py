@@ -70,9 +70,16 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "columns and format", "These are recognised, unless you give them."
     ).add_argument
-    for role in ("source", "target", "time", "weight"):
-        unused = ", or none" * (role in ("time", "weight"))
-        add(f"--{role}", metavar="COLUMN", help=f"a name, a position from 0{unused}")
+    add("--source", metavar="COLUMN", help="a name, or a position from 0")
+    add("--target", action="append", metavar="COLUMN", help="likewise; repeat it for To and Cc")
+    add("--time", metavar="COLUMN", help="a name, a position from 0, or none")
+    add("--until", metavar="COLUMN", help="when a link ends, if links last")
+    add("--weight", metavar="COLUMN", help="a name, a position from 0, or none")
+    add(
+        "--bipartite",
+        action=argparse.BooleanOptionalAction,
+        help="whether sources and targets are two kinds of node, such as users and films",
+    )
     add("--nodes", type=_value, help="the nodes of a snapshot: all (default), active, or a number")
     add("--separator", metavar="MARK", help="one character, or a word such as tab")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal point or comma")
@@ -145,6 +152,13 @@ def _add_running(parser: argparse.ArgumentParser) -> None:
     output.add_argument(
         "--alarm-status", type=_status, metavar="N", help="exit with N if there is an alarm"
     )
+    output.add_argument(
+        "--incident-status",
+        type=_status,
+        metavar="N",
+        help="exit with N if there is an incident, unless --alarm-status applies",
+    )
+    output.add_argument("--report", metavar="FILE", help="save a report as one HTML page")
 
     add = parser.add_argument_group("running every night, or on a cluster").add_argument
     add("--state", metavar="FILE", help="keep the detector here, and judge only new bins")
@@ -202,4 +216,7 @@ def parse_arguments(arguments: Sequence[str]) -> dict[str, Any]:
             joined[-1] += f"={argument}"
         else:
             joined.append(argument)
-    return vars(make_parser().parse_args(joined))
+    given = vars(make_parser().parse_args(joined))
+    if len(given.get("target", [])) == 1:
+        [given["target"]] = given["target"]
+    return given
