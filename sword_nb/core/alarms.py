@@ -31,12 +31,14 @@ def raise_alarms(
     alarms = np.zeros(len(scores), np.bool_)
     for i in range(len(scores)):
         if fires(scores[i], thresholds[i], start + i - last_alarm, cooldown):
-            alarms[i], last_alarm = True, start + i
+            alarms[i] = True
+            last_alarm = start + i
     return alarms, last_alarm
 
 # %% ../../nbs/6-internals/2-core/05_alarm_rule.ipynb #c8
-def percentile_threshold(scores: Floats, percentile: float) -> float:
-    "A percentile of `scores`. It is kept above 0, so that a stream that never moves is quiet."
+def percentile_threshold(scores: Floats, percentile: float, *, lowest: float = 0.0) -> float:
+    "A percentile of `scores`, not below `lowest`. It is never 0, so a still stream stays quiet."
     level = real_number("percentile", percentile, low=0, high=100, open_low=True)
     share = level if level <= 1 else level / 100
-    return max(float(np.quantile(scores, share)), float(np.finfo(np.float64).tiny))
+    threshold = max(float(np.quantile(scores, share)), lowest)
+    return float(np.finfo(np.float64).tiny) if threshold == 0 else threshold

@@ -33,10 +33,14 @@ def real_number(
 ) -> float:
     "`value` as a `float`, if it is finite and lies between `low` and `high`."
     x = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
-    inside = (x > low if open_low else x >= low) and (x < high if open_high else x <= high)
-    if not (inside and math.isfinite(x)):
-        limits = [f" {'above' if open_low else 'of at least'} {low:g}"] * math.isfinite(low)
-        limits += [f" {'below' if open_high else 'at most'} {high:g}"] * math.isfinite(high)
+    above_low = x > low if open_low else x >= low
+    below_high = x < high if open_high else x <= high
+    if not (above_low and below_high and math.isfinite(x)):
+        limits = []
+        if math.isfinite(low):
+            limits.append(f" above {low:g}" if open_low else f" of at least {low:g}")
+        if math.isfinite(high):
+            limits.append(f" below {high:g}" if open_high else f" at most {high:g}")
         raise ValueError(f"{name} must be a finite number{' and'.join(limits)}, got {value!r}")
     return x
 

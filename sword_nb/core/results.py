@@ -34,6 +34,7 @@ class Step:
     alarm: bool
     time: Any = None
     details: dict[str, Any] = field(default_factory=dict)  # further columns; an alarm's explanation
+    incident: bool = False  # the first snapshot of something brief and far out of the ordinary
 
 # %% ../../nbs/6-internals/2-core/06_results.ipynb #c6
 def format_times(times: Iterable[Any]) -> list[str]:
@@ -93,6 +94,8 @@ class Result:
     explanations: dict[int, dict[str, Any]] = field(default_factory=dict)  # by the alarm's index
     notes: list[str] = field(default_factory=list)
     source: Any = None  # from `detect` on a file: the description of what was read
+    incidents: list[int] = field(default_factory=list)  # the first snapshots of brief events
+    movements: dict[int, dict[str, Any]] = field(default_factory=dict)  # explained, but no finding
 
     def __len__(self) -> int:
         return len(self.scores)
@@ -115,7 +118,9 @@ class Result:
         "Take any alarm, and the threshold, from the last snapshot: its bin is unfinished."
         last = self.start + len(self) - 1
         self.alarms = [index for index in self.alarms if index != last]
+        self.incidents = [index for index in self.incidents if index != last]
         self.explanations.pop(last, None)
+        self.movements.pop(last, None)
         self.thresholds[-1:] = np.nan
 
     @property
