@@ -18,7 +18,7 @@ import pandas as pd
 import pytest
 
 from sword_nb import read_edges
-from sword_nb.reader import binned, store, unpacking
+from sword_nb.reader import binned, unpacking
 from sword_nb.reader.reading import inspect_edges, read_more
 
 ROWS = [
@@ -351,13 +351,13 @@ def test_a_stream_on_disk_equals_one_in_memory_and_leaves_no_file(log, tmp_path,
     small = read_edges(log, every="1w", scratch=tmp_path)
     expected = list(small)
     assert not os.listdir(tmp_path)
-    monkeypatch.setattr(store, "IN_MEMORY", 10)
+    monkeypatch.setattr(binned, "IN_MEMORY", 10)
     monkeypatch.setattr(binned, "BATCH", 100)  # some weeks have more rows, and some fewer
     with read_edges(log, every="1w", scratch=tmp_path) as large:
         assert len(os.listdir(tmp_path)) == 1
         same(large, expected, exact=False)
         same(large[::-2], expected[::-2], exact=False)
-        assert all(map(np.array_equal, large._bin_rows(-1), small._bin_rows(-1)))
+        assert all(map(np.array_equal, large.bin_rows(-1), small.bin_rows(-1)))
     assert not os.listdir(tmp_path)
     with pytest.raises(ValueError, match="closed"):
         large[0]
@@ -370,8 +370,8 @@ def test_ctrl_c_during_the_sort_leaves_no_file(log, tmp_path, monkeypatch):
         path.write_text("half written")
         raise duckdb.InterruptException("Interrupted!")
 
-    monkeypatch.setattr(store, "IN_MEMORY", 10)
-    monkeypatch.setattr(store, "write_parquet", interrupted)
+    monkeypatch.setattr(binned, "IN_MEMORY", 10)
+    monkeypatch.setattr(binned, "write_parquet", interrupted)
     with pytest.raises(KeyboardInterrupt):
         read_edges(log, every="1d", scratch=tmp_path)
     assert not os.listdir(tmp_path)

@@ -19,7 +19,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sword_nb import read_edges
-from sword_nb.reader.fields import split_rows
+from sword_nb.reader.dialect import split_rows
 from sword_nb.reader.reading import read_more
 
 NAMES = ["007", "7", "NA", "null", "Zoë", "José Núñez", "O'Neil", 'the "boss"', "Lee, Ann", "a;b"]
@@ -282,7 +282,7 @@ def test_reading_night_by_night_gives_the_same_snapshots(seed, every, zone):
         seen += night[: len(night) - night.unfinished]
         resume = {
             "first_bin": night.next_bin,
-            "carry": night._bin_rows(-1) if night.unfinished else None,
+            "carry": night.bin_rows(-1) if night.unfinished else None,
         }
     seen += night[len(night) - night.unfinished :]
 
