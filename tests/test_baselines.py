@@ -1,5 +1,6 @@
 """The baselines against published results and independent references."""
 
+import importlib.util
 import os
 import subprocess
 import sys
@@ -10,15 +11,19 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import find_peaks, peak_prominences
 from scipy.sparse.csgraph import connected_components, laplacian
 from scipy.sparse.linalg import eigsh
 
 from sword_nb import datasets, synthetic
 from sword_nb.baselines import CUSUM, EWMA, LAD, SCPD, TIRE, Hamming, LADdos, graph_features
 from sword_nb.baselines.lad import laplacian_eigenvalues
+from sword_nb.baselines.training import Design, shared_codes
+from sword_nb.core.graphs import as_snapshot
 from sword_nb.core.snapshots import Snapshot
 
 links = st.lists(st.tuples(st.integers(0, 11), st.integers(0, 11)), max_size=40)
+needs_torch = pytest.mark.skipif(not importlib.util.find_spec("torch"), reason="needs PyTorch")
 
 
 def snapshot(pairs, weights=None):
@@ -43,6 +48,60 @@ def test_lad_reads_weights_and_signs(n):
     found = laplacian_eigenvalues(graph, 8, weighted=True, signed=True)
     np.testing.assert_allclose(found, expected[:8], rtol=1e-9)
     assert np.array_equal(laplacian_eigenvalues(graph, 3, weighted=True, signed=True), found[:3])
+
+
+def chung_by_networkx(graph, k, weight=None):
+    values = np.linalg.eigvalsh(nx.directed_laplacian_matrix(graph, weight=weight))
+    return values[::-1][:k]
+
+
+@given(links, st.booleans())
+def test_directed_lad_has_the_eigenvalues_of_chungs_laplacian(pairs, weighted):
+    graph = nx.empty_graph(12, nx.DiGraph)
+    graph.add_weighted_edges_from((u, v, (u + 2 * v) % 5 + 1) for u, v in pairs if u != v)
+    found = laplacian_eigenvalues(graph, 12, directed=True, weighted=weighted)
+    expected = chung_by_networkx(graph, 12, "weight" if weighted else None)
+    np.testing.assert_allclose(found, expected, atol=1e-9)
+
+
+def ring_with_a_chord(n, chord):
+    return nx.DiGraph([*nx.cycle_graph(n, nx.DiGraph).edges, (0, chord)])
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [
+        ring_with_a_chord(12, 3),
+        ring_with_a_chord(12, 2),
+        nx.gnm_random_graph(450, 5000, seed=0, directed=True),
+        nx.gnm_random_graph(700, 500, seed=0, directed=True),
+        nx.DiGraph((0, leaf) for leaf in range(1, 450)),
+    ],
+    ids=["periodic", "aperiodic", "large, connected", "large, in parts", "star"],
+)
+def test_directed_lad_takes_the_walk_that_networkx_takes(graph):
+    found = LAD(k=8, directed=True).signature(as_snapshot(graph), 0)
+    np.testing.assert_allclose(found, chung_by_networkx(graph, 8), atol=1e-8)
+
+
+def test_directed_lad_on_a_walk_that_is_slow_to_settle():
+    """NetworkX's solver misses this stationary distribution, but it is known."""
+    graph = ring_with_a_chord(40, 2)
+    matrix = nx.to_numpy_array(graph)
+    root = np.sqrt([1, 0.5] + [1] * 38)  # half the walks skip node 1
+    q = root[:, None] * matrix / matrix.sum(axis=1, keepdims=True) / root
+    expected = np.linalg.eigvalsh(np.eye(40) - (q + q.T) / 2)[::-1]
+    np.testing.assert_allclose(laplacian_eigenvalues(graph, 40, directed=True), expected, atol=1e-9)
+
+
+def test_directed_lad_on_odd_input():
+    for n, expected in [(0, [0, 0]), (1, [0, 0]), (2, [1, 0])]:
+        found = laplacian_eigenvalues(nx.empty_graph(n), 2, directed=True)
+        np.testing.assert_allclose(found, expected, atol=1e-12)
+    with pytest.raises(ValueError, match="no signs"):
+        LAD(directed=True, signed=True)
+    with pytest.raises(ValueError, match="negative weights"):
+        LAD(directed=True).update(snapshot([(0, 1)], [-1]))
 
 
 @pytest.mark.parametrize(
@@ -131,6 +190,7 @@ def test_hamming_keys_are_the_same_in_another_process():
     assert printed.strip() == str(next(Hamming().signatures([graph]))[0])
 
 
+@needs_torch
 @pytest.mark.parametrize("variant", ["sword", "original"])
 def test_tire_is_seeded_and_sees_a_long_stream_whole(variant):
     stream = synthetic.er(n=30, p=(0.1, 0.4), regime=256)  # the change ends a batch of `run`
@@ -141,6 +201,7 @@ def test_tire_is_seeded_and_sees_a_long_stream_whole(variant):
     assert not np.allclose(detector.fresh(seed=1).run(stream).scores, scores, equal_nan=True)
 
 
+@needs_torch
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("variant", ["sword", "original"])
 @pytest.mark.parametrize("window", [1, 2, 5])
@@ -155,3 +216,57 @@ def test_tire_takes_empty_graphs_and_short_streams(variant, window):
             assert "too short" in str(error) and length < 13
         else:
             assert np.isfinite(scores).any()
+
+
+def plain_views(series, n, original, fitted):
+    """The time and frequency views of one feature, scaled by its first `fitted` windows."""
+
+    def stretch(x):
+        axis = None if original else 0
+        low, high = x[:fitted].min(axis=axis), x[:fitted].max(axis=axis)
+        return 2 * (x - low) / (high - low) - 1
+
+    windows = np.array([series[i : i + n] for i in range(len(series) - n + 1)])
+    time = stretch(windows)
+    if original:
+        return time, stretch(np.abs(np.fft.fft(time - time[:fitted].mean(), 30))[:, :16])
+    return time, stretch(np.abs(np.fft.fft(windows, 30))[:, :15])
+
+
+@needs_torch
+@pytest.mark.parametrize("variant", ["sword", "original"])
+@pytest.mark.parametrize("prefix", [None, 30])
+def test_tire_is_its_steps_written_out(variant, prefix):
+    n, original = 4, variant == "original"
+    table = np.random.default_rng(0).normal(size=(70, 3)).cumsum(axis=0) * [1, 10, 100]
+    fitted = (prefix or 70) - n + 1
+    views = zip(*(plain_views(series, n, original, fitted) for series in table.T))
+    designs = Design(3, 2, 1, 1.0, 0, original), Design(1, 1, 1, 1.0, 1, original, 10 * original)
+    time, frequency = (
+        shared_codes(np.dstack(view).reshape(67, -1), design, epochs=5, train_on=fitted)
+        for view, design in zip(views, designs)
+    )
+
+    def moves(codes, lag):
+        return np.linalg.norm(codes[lag:] - codes[:-lag], axis=1)
+
+    def smooth(x):
+        padded = np.pad(x, n - 1, "edge" if original else "constant")
+        return np.convolve(padded, np.array([1, 2, 3, 4, 3, 2, 1]) / 16, "valid")
+
+    of_time, of_frequency = (
+        np.quantile(moves(codes[:fitted], n if original else 1), 0.95)
+        for codes in (time, frequency)
+    )
+    joined = np.hstack([of_frequency * time, of_time * frequency])
+    gaps = moves(np.apply_along_axis(smooth, 0, joined), n)
+    expected = np.full(70, np.nan)
+    if original:
+        peaks = find_peaks(smooth(gaps))[0]
+        heights = peak_prominences(smooth(gaps), peaks)[0]
+        expected[n : 1 - n] = 0
+        expected[n + peaks] = heights / heights.max()
+    else:
+        expected[2 * n :] = smooth(np.append(gaps, np.zeros(n)))[n + 1 :]
+    found = TIRE(window=n, epochs=5, variant=variant, prefix=prefix).score(table)
+    np.testing.assert_allclose(found, expected, atol=1e-6)  # the networks have 32 bits
