@@ -14,7 +14,8 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 
 import sword_nb as sw
 from sword_nb import evaluation as ev
-from sword_nb.evaluation import Grid, LabelledStream, searching
+from sword_nb.evaluation import Grid, LabelledStream, fingerprints, pieces
+from sword_nb.evaluation.chance import carried_over
 from sword_nb.kernels.compiled import thread_limit
 
 
@@ -156,7 +157,7 @@ def test_signatures_are_computed_once_and_shared_between_methods(stream, compute
 
 
 def test_an_interrupted_search_resumes(stream, monkeypatch):
-    evaluate, done = searching.evaluate, []
+    evaluate, done = pieces.evaluate, []
 
     def flaky(*args):
         done.append(1)
@@ -165,7 +166,7 @@ def test_an_interrupted_search_resumes(stream, monkeypatch):
         return evaluate(*args)
 
     whole = ev.search(sw.Sword(), stream, seeds=2, cache=False)
-    monkeypatch.setattr(searching, "evaluate", flaky)
+    monkeypatch.setattr(pieces, "evaluate", flaky)
     with thread_limit(1), pytest.raises(KeyboardInterrupt):
         ev.search(sw.Sword(), stream, seeds=2)
     assert_same(ev.search(sw.Sword(), stream, seeds=2), whole)
@@ -357,6 +358,145 @@ def test_compare_tunes_graph_seeds_together():
     assert table.held_out[0] == ev.held_out(found).mean()
 
 
+class Gauge(sw.ThresholdDetector):
+    """Its score is the weight of a snapshot's one link, plus `shift`."""
+
+    shift: float = 0.0
+
+    def signature(self, snapshot, index):
+        return np.array(snapshot.weight[:1])
+
+    def score(self, signatures):
+        return np.asarray(signatures)[:, 0] + self.shift
+
+
+class DecidingGauge(Gauge):
+    """The same, but the search must call it for each row."""
+
+    def decide(self, signatures):
+        return super().decide(signatures)
+
+
+def readings(values, events, name="stream"):
+    graphs = [np.array([[0, value], [value, 0]]) for value in values]
+    return LabelledStream(graphs, events, tolerance=1, name=name)
+
+
+def noisy_readings(seed, scale=1.0, peak=1.0, tail=()):
+    values = np.random.default_rng(seed).uniform(1.1, 2.1, 60)
+    values[[15, 30, 45]] += peak
+    return readings([*(scale * values), *tail], [15, 30, 45], name=f"stream {seed}")
+
+
+@pytest.mark.parametrize("kind", [Gauge, DecidingGauge])
+def test_held_out_equals_plain_detectors_tuned_on_the_other_streams(kind):
+    streams = [noisy_readings(i, scale, peak=0.6) for i, scale in enumerate([1, 1.1, 1.2, 0.9])]
+    grid = Grid(threshold=[2.5], quantile=[0.6, 0.8, 0.9, 0.97], cooldown=[1, 6])
+
+    def f1(detector, stream):
+        return ev.f1_score(detector.fresh().run(stream).alarms, stream.events, 1)
+
+    expected = []
+    for own in streams:
+        others = [stream for stream in streams if stream is not own]
+        pooled = np.concatenate([kind().run(stream).scores for stream in others])
+        thresholds = [2.5, *np.quantile(pooled, [0.6, 0.8, 0.9, 0.97])]
+        rivals = [kind(threshold=value, cooldown=c) for value in thresholds for c in (1, 6)]
+        means = np.array([np.mean([f1(rival, stream) for stream in others]) for rival in rivals])
+        best = np.flatnonzero(np.isclose(means, means.max()))
+        expected.append(np.mean([f1(rivals[i], own) for i in best]))
+
+    found = ev.search(kind(), streams, grid, cache=False)
+    assert len(set(expected)) > 1
+    np.testing.assert_allclose(ev.held_out(found), expected)
+    table = ev.compare({"own": kind()}, streams, grids={"own": grid}, repeats=1, cache=False)
+    np.testing.assert_allclose(table.held_out, expected)
+    tuning = ev.search(kind(), streams[1:], grid, cache=False)
+    np.testing.assert_allclose(carried_over(tuning, found.on(0)), expected[:1])
+
+
+def test_a_calm_future_does_not_move_the_held_out_f1():
+    others = [noisy_readings(1, peak=5), noisy_readings(2, peak=5)]
+    for tail in ([], [0.3] * 600):
+        found = ev.search(Gauge(), [noisy_readings(0, peak=5, tail=tail), *others], cache=False)
+        assert ev.held_out(found)[0] > 0.9
+    assert found.f1[0, 0, found.on(1).ties].mean() < 0.6  # its own quantiles do move
+
+
+def test_each_stream_can_have_probes_of_its_own(stream):
+    detector = sw.Sword(method="hutchinson", probes=2, threshold=0.2)
+    found = ev.search(detector, [stream] * 3, Grid(), seeds=[4, 5], seed_per_stream=True)
+    for i, j in np.ndindex(3, 2):
+        alone = detector.fresh(seed=4 + 2 * i + j)
+        assert found.detector(stream=i, seed=j).settings() == alone.settings()
+        np.testing.assert_array_equal(found.runs[i][j].scores[0], alone.run(stream).scores)
+    shared = ev.search(detector, [stream] * 2, Grid())
+    assert_same(shared.on(0), shared.on(1))
+
+    options = {"grids": {"SWORD": Grid()}, "seeds": [4, 5], "repeats": 1}
+    [row] = ev.compare(detector, [stream] * 3, seed_per_stream=True, **options).itertuples()
+    assert row.f1 == pytest.approx(found.f1.mean()) and row.untuned == found.f1.mean()
+    assert found.f1.mean() != found.f1[0].mean()
+
+
+def test_run_lengths_can_give_each_run_its_own_seed(stream):
+    noise = sw.baselines.Noise(threshold=0.9, cooldown=1)
+    steady = [LabelledStream(stream, [])] * 6
+    changed = [LabelledStream(stream, [0])] * 6
+    row = ev.run_lengths(noise, steady, changed, seed_per_stream=True).iloc[0]
+    first = [noise.fresh(seed=seed).run(stream).alarms[0] for seed in range(12)]
+    assert (row.arl0_capped, row["add"]) == (np.mean(first[:6]), np.mean(first[6:]))
+
+
+@pytest.mark.parametrize("shift", [-100.0, -2.0])
+def test_negative_scores_are_tuned_like_any_others(shift):
+    streams = [noisy_readings(seed, peak=0.7) for seed in range(2)]
+    plain, shifted = (ev.search(Gauge(shift=s), streams, cache=False) for s in (0.0, shift))
+    assert plain.f1.max() > 0.5
+    np.testing.assert_array_equal(shifted.f1, plain.f1)
+
+
+def test_a_fingerprint_covers_every_module_that_a_method_imports():
+    grimp = pytest.importorskip("grimp")  # import-linter's own reader of imports
+    graph = grimp.build_graph("sword_nb", cache_dir=None)
+    modules = {name for name in graph.modules if not graph.find_children(name)}
+    for module in modules:
+        if module.split(".")[1] in ("method", "baselines", "monitor", "evaluation", "kernels"):
+            imported = graph.find_modules_directly_imported_by(module) & modules
+            assert imported <= fingerprints.reached_from(module), module
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from ..kernels.probes import hutchinson_traces",
+        "from ..kernels import (\n    counting,\n    probes as p,\n)",
+        "from .. import kernels",
+        "from sword_nb.kernels.probes import *",
+        "import numpy, sword_nb.kernels.probes as p",
+        "import sword_nb",
+        "class A:\n    def f(self):\n        try: pass\n        except E: from ..kernels import probes",
+    ],
+)
+def test_each_form_of_import_is_followed(statement):
+    found = fingerprints.package_imports(statement, "sword_nb.method.sword")
+    assert "sword_nb.kernels.probes" in found
+
+
+def test_a_relative_import_is_not_taken_for_the_library_of_that_name():
+    def absolute():
+        from json import loads
+
+        return loads
+
+    def relative():
+        from .json import loads
+
+        return loads
+
+    assert fingerprints.fingerprint(absolute) and fingerprints.fingerprint(relative) is None
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -364,6 +504,7 @@ def test_compare_tunes_graph_seeds_together():
         (lambda s: ev.search(sw.Sword(), []), "LabelledStream"),
         (lambda s: ev.search(sw.Sword(), s, {"window": [0]}), "window must be"),
         (lambda s: ev.search(sw.Sword(), s, {"threshold": [np.nan]}), "threshold must be"),
+        (lambda s: ev.search(sw.Sword(), s, {"threshold": [-1]}), "at least 0"),
         (lambda s: ev.search(sw.Sword(), s, {"seed": [1, 2]}), "seeds="),
         (lambda s: ev.search(sw.Sword(), s, [{"k": 2}]), "a Grid or a dictionary"),
         (lambda s: ev.search(sw.Sword(), s, seeds=0), "seeds must be"),

@@ -7,8 +7,9 @@ __all__ = ['compare']
 
 # %% ../../nbs/3-evaluation/07_comparing_detectors.ipynb #c2
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,56 +17,26 @@ import numpy as np
 from ..core.checks import whole_number
 from ..core.detector import Detector, ThresholdDetector
 from ..core.labelled import LabelledStream
-from .chance import chance_level, f1_interval, held_out
-from .grids import Grid, default_grid
+from sword_nb.evaluation.arguments import (
+    Axes,
+    Seeds,
+    Streams,
+    named_detectors,
+    named_grids,
+    named_streams,
+)
+from .chance import chance_level, f1_interval, held_out, tuned_without
+from .grids import Grid
 from .jobs import Cache
 from .metrics import event_percentile
 from .outcomes import Search, best_rows
-from .searching import Axes, Seeds, Streams, as_grid, as_streams, search
+from .searching import search
 from .sweeps import can_sweep
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # %% ../../nbs/3-evaluation/07_comparing_detectors.ipynb #c5
-def _named_detectors(detectors: Any) -> dict[str, Detector]:
-    if isinstance(detectors, Mapping):
-        pairs = list(detectors.items())
-    else:
-        listed = detectors if isinstance(detectors, Iterable) else [detectors]
-        pairs = [(getattr(detector, "name", ""), detector) for detector in listed]
-    if not pairs or not all(isinstance(detector, Detector) for _, detector in pairs):
-        raise ValueError("expected a list of detectors, such as [Sword(), baselines.LAD()]")
-    if len(dict(pairs)) < len(pairs):
-        raise ValueError("two detectors have one name; pass a dictionary, {name: detector}")
-    return dict(pairs)
-
-
-def _named_streams(streams: Streams | Mapping[str, Streams]) -> dict[str, list[LabelledStream]]:
-    groups: dict[str, list[LabelledStream]] = {}
-    if isinstance(streams, Mapping) and streams:
-        groups = {name: as_streams(group) for name, group in streams.items()}
-    else:
-        for stream in as_streams([] if isinstance(streams, Mapping) else streams):
-            groups.setdefault(stream.name, []).append(stream)
-    for name, group in groups.items():
-        if not all(stream.events for stream in group):
-            raise ValueError(f"{name} has no events to find; leave it out, or see run_lengths")
-    return groups
-
-# %% ../../nbs/3-evaluation/07_comparing_detectors.ipynb #c6
-def _event_percentile(plain: Search) -> float:
-    "The mean event percentile over the runs of a search with one row, where it is defined."
-    values = []
-    for stream, runs in zip(plain.streams, plain.runs):
-        for run in runs:
-            scores = run.scores[0]
-            if isinstance(run.detector, ThresholdDetector) and not can_sweep(run.detector):
-                scores = run.detector.fresh().decide(copy.deepcopy(run.tables[0])).scores  # resets
-            values.append(event_percentile(scores, stream.events, stream.tolerance))
-    return float(np.mean([value for value in values if not np.isnan(value)] or [np.nan]))
-
-
 def _tuned(found: Search, repeats: int, progress: bool | None) -> dict[str, Any]:
     "The best row of a search, with its interval and its chance levels."
     summary = found.summary()
@@ -73,30 +44,72 @@ def _tuned(found: Search, repeats: int, progress: bool | None) -> dict[str, Any]
     row["f1_low"], row["f1_high"] = f1_interval(found)
     for kind, count in (("shift", None), ("noise", repeats)):
         level = chance_level(found, kind, repeats=count, progress=progress)
-        row[f"chance_{kind}"], row[f"p_{kind}"] = level.mean, level.p_value
+        row[f"chance_{kind}"] = level.mean
+        row[f"p_{kind}"] = level.p_value
     return row | summary
 
-
-def _part(found: Search, places: range) -> Search:
-    return replace(
-        found, streams=[found.streams[i] for i in places], runs=[found.runs[i] for i in places]
-    )
-
-
-def _transfers(parts: list[Search]) -> list[dict[str, float]]:
-    "For each dataset, its held-out F1 and its F1 with the setting that is best over all."
-    f1 = np.array([part.f1.mean(axis=(0, 1)) for part in parts])
-    fixed, rows = best_rows(f1.mean(axis=0))[0], []
-    for i, part in enumerate(parts):
-        fair = np.nan
-        if len(part.streams) > 1:
-            fair = held_out(part).mean()
-        elif len(parts) > 1:
-            fair = f1[i, best_rows(np.delete(f1, i, axis=0).mean(axis=0))].mean()
-        rows.append({"held_out": float(fair), "fixed": float(f1[i, fixed])})
-    return rows
+# %% ../../nbs/3-evaluation/07_comparing_detectors.ipynb #c6
+def _untuned(plain: Search) -> dict[str, float]:
+    "The mean F1 of a search with one row, and its mean event percentile where that is defined."
+    percentiles = []
+    for stream, runs in zip(plain.streams, plain.runs):
+        for run in runs:
+            scores = run.scores[0]
+            if isinstance(run.detector, ThresholdDetector) and not can_sweep(run.detector):
+                # It resets after an alarm, and the search keeps its scores with no alarms.
+                scores = run.detector.fresh().decide(copy.deepcopy(run.tables[0])).scores
+            percentiles.append(event_percentile(scores, stream.events, stream.tolerance))
+    defined = [value for value in percentiles if not np.isnan(value)]
+    percentile = float(np.mean(defined)) if defined else np.nan
+    return {"untuned": float(plain.f1.mean()), "event_percentile": percentile}
 
 # %% ../../nbs/3-evaluation/07_comparing_detectors.ipynb #c7
+def _by_dataset(found: Search, sizes: list[int]) -> list[Search]:
+    "`found`, cut into searches on `sizes` consecutive streams."
+    places = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes))]
+    return [replace(found, streams=found.streams[at], runs=found.runs[at]) for at in places]
+
+
+def _transfers(found: Search, parts: list[Search]) -> list[dict[str, float]]:
+    "For each dataset of `found`, its held-out F1, and its F1 with the row that is best over all."
+    f1 = np.array([part.f1.mean(axis=(0, 1)) for part in parts])
+    best_overall = best_rows(f1.mean(axis=0))[0]
+    weights = [1 / len(part.streams) for part in parts for _ in part.streams]
+    rows = []
+    position = 0
+    for part, own in zip(parts, f1):
+        if len(part.streams) > 1:
+            fair = float(held_out(part).mean())
+        else:
+            fair = tuned_without(found, position, weights) if len(parts) > 1 else np.nan
+        rows.append({"held_out": fair, "fixed": float(own[best_overall])})
+        position += len(part.streams)
+    return rows
+
+# %% ../../nbs/3-evaluation/07_comparing_detectors.ipynb #30205095
+def _rows(
+    found: Search,
+    plain: Search,
+    datasets: dict[str, list[LabelledStream]],
+    repeats: int,
+    progress: bool | None,
+) -> Iterator[dict[str, Any]]:
+    "One method's row for each of `datasets`."
+    sizes = [len(group) for group in datasets.values()]
+    parts = _by_dataset(found, sizes)
+    as_given = _by_dataset(plain, sizes)
+    for name, part, own, transfer in zip(datasets, parts, as_given, _transfers(found, parts)):
+        yield {
+            "stream": name,
+            **_tuned(part, repeats, progress),
+            **transfer,
+            **_untuned(own),
+            "looks_ahead": part.looks_ahead(),
+            "tried": len(part.grid),
+            "settings": part.settings(),
+        }
+
+# %% ../../nbs/3-evaluation/07_comparing_detectors.ipynb #93bbf28c
 def compare(
     detectors: Detector | Iterable[Detector] | Mapping[str, Detector],
     streams: Streams | Mapping[str, Streams],
@@ -104,6 +117,7 @@ def compare(
     grids: Mapping[str, Axes] | None = None,
     thresholds: str = "auto",
     seeds: Seeds = 5,
+    seed_per_stream: bool = False,
     repeats: int = 19,
     cache: Cache = True,
     client: Any = None,
@@ -113,37 +127,23 @@ def compare(
 
     `grids` gives grids by the name of the detector; the others get `default_grid` with
     `thresholds`. `repeats` is the number of searches on noise. The rest is as for `search`.
+
+    >>> table = sw.evaluation.compare([sw.Sword()], sw.synthetic.er(), seeds=1, cache=False)
+    >>> table[["method", "stream", "f1"]].values.tolist()
+    [['SWORD', 'ER', 1.0]]
     """
     import pandas as pd
 
-    named, groups, given = _named_detectors(detectors), _named_streams(streams), grids or {}
-    if not isinstance(given, Mapping) or given.keys() - named.keys():
-        raise ValueError(
-            f"grids must be a dictionary with keys among {', '.join(map(repr, named))}"
-        )
+    named = named_detectors(detectors)
+    datasets = named_streams(streams)
     whole_number("repeats", repeats)
-    chosen = {
-        name: as_grid(d, given[name] if name in given else default_grid(d, thresholds=thresholds))
-        for name, d in named.items()
-    }
-    every = [stream for group in groups.values() for stream in group]
-    ends = np.cumsum([len(group) for group in groups.values()])
-    places = [range(end - len(group), end) for end, group in zip(ends, groups.values())]
+    every = [stream for group in datasets.values() for stream in group]
     seeds = list(seeds) if isinstance(seeds, Iterable) else seeds
-    options: dict[str, Any] = {
-        "seeds": seeds,
-        "cache": cache,
-        "client": client,
-        "progress": progress,
-    }
+    run = partial(search, seeds=seeds, cache=cache, client=client, progress=progress)
     rows = []
-    for method, detector in named.items():
-        found, plain = (search(detector, every, g, **options) for g in (chosen[method], Grid()))
-        parts = [_part(found, place) for place in places]
-        for name, place, part, transfer in zip(groups, places, parts, _transfers(parts)):
-            as_given = _part(plain, place)
-            row = {"method": method, "stream": name} | _tuned(part, repeats, progress) | transfer
-            row |= {"untuned": as_given.f1.mean(), "event_percentile": _event_percentile(as_given)}
-            row |= {"looks_ahead": part.looks_ahead(), "tried": len(part.grid)}
-            rows.append(row | {"settings": part.settings()})
+    for method, grid in named_grids(named, grids, thresholds).items():
+        found = run(named[method], every, grid, seed_per_stream=seed_per_stream)
+        plain = run(named[method], every, Grid(), seed_per_stream=seed_per_stream)
+        for row in _rows(found, plain, datasets, repeats, progress):
+            rows.append({"method": method, **row})
     return pd.DataFrame(rows)

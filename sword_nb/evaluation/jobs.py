@@ -46,6 +46,7 @@ _FORMAT = 1
 
 
 def _load(path: Path) -> Arrays | None:
+    "The arrays stored at `path`, if they are whole and of this format."
     try:
         with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as stored:
             arrays = dict(stored)
@@ -55,6 +56,7 @@ def _load(path: Path) -> Arrays | None:
 
 
 def _store(path: Path, arrays: Arrays) -> None:
+    "Write `arrays` to `path`, whole or not at all."
     if any(array.dtype.hasobject for array in arrays.values()):
         return  # it would need pickle
     draft = path.with_suffix(f".{uuid.uuid4().hex}.part")
@@ -85,6 +87,7 @@ def _on_worker(work: Callable[[], Arrays]) -> Arrays:
 
 
 def _on_cluster(client: Any, jobs: dict[int, Job], done: Callable[[int, Arrays], None]) -> None:
+    "Run `jobs` on Dask's workers, and pass each result to `done` as it arrives."
     distributed = require("distributed", "cluster")
     futures = {client.submit(_on_worker, job.work, pure=False): i for i, job in jobs.items()}
     try:

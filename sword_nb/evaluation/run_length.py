@@ -6,18 +6,21 @@
 __all__ = ['run_lengths']
 
 # %% ../../nbs/3-evaluation/06_run_length_and_delay.ipynb #c2
-import copy
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..core.detector import Detector
-from .grids import QUANTILE, THRESHOLD, Grid
+from ..core.labelled import LabelledStream
+from .arguments import Axes, Streams, as_grid, as_streams, seed_list
+from .grids import Grid, Kind
 from .jobs import Cache
 from .metrics import confidence_interval
 from .outcomes import Search
-from .searching import Axes, Streams, as_grid, as_streams, search
-from .sweeps import score_quantiles, unpack
+from .repeats import with_pooled_thresholds
+from .searching import search
+from .sweeps import unpack
 from ..kernels.arrays import Floats
 
 if TYPE_CHECKING:
@@ -26,59 +29,66 @@ if TYPE_CHECKING:
 # %% ../../nbs/3-evaluation/06_run_length_and_delay.ipynb #c5
 def _first_alarms(found: Search, starts: list[int]) -> tuple[Floats, Floats]:
     "By run and row: the wait from `starts` to an alarm, and the longest that could be seen."
-    waits, horizons = [], []
+    waits = []
+    horizons = []
     for stream, [run], start in zip(found.streams, found.runs, starts):
         fired = unpack(run.bits, len(stream))[:, start:]
-        waits.append(np.where(fired.any(axis=1), fired.argmax(axis=1), fired.shape[1]))
-        horizons.append([fired.shape[1]])
+        horizon = fired.shape[1]
+        waits.append(np.where(fired.any(axis=1), fired.argmax(axis=1), horizon))
+        horizons.append([horizon])
     return np.array(waits, dtype=np.float64), np.array(horizons, dtype=np.float64)
+
+# %% ../../nbs/3-evaluation/06_run_length_and_delay.ipynb #1f8a9e1d
+_TAIL = 0.025  # beyond each end of a 95% interval
 
 
 def _arl0(found: Search) -> dict[str, Floats]:
+    "The columns on false alarms, from a search on steady streams."
     from scipy.special import gammaincinv
 
     first, lengths = _first_alarms(found, [0] * len(found.streams))
     warmups = np.array([found.detector(row).warmup for row in range(len(found.grid))])
-    watched = np.maximum(np.minimum(first + 1, lengths) - warmups, 0).sum(axis=0)
+    seen = np.minimum(first + 1, lengths)
+    watched = np.maximum(seen - warmups, 0).sum(axis=0)
     alarms = (first < lengths).sum(axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
+        most_alarms = gammaincinv(alarms + 1, 1 - _TAIL)
+        fewest_alarms = np.where(alarms > 0, gammaincinv(alarms, _TAIL), 0)
         return {
             "arl0": watched / alarms,
-            "arl0_low": watched / gammaincinv(alarms + 1, 0.975),
-            "arl0_high": watched / np.where(alarms, gammaincinv(alarms, 0.025), 0),
+            "arl0_low": watched / most_alarms,
+            "arl0_high": watched / fewest_alarms,
             "arl0_capped": first.mean(axis=0),
             "censored": 1 - alarms / len(first),
         }
 
 # %% ../../nbs/3-evaluation/06_run_length_and_delay.ipynb #c7
 def _add(found: Search, keep_false_starts: bool) -> dict[str, Floats]:
+    "The columns on delay, from a search on streams that change once."
     changes = [stream.events[0] for stream in found.streams]
     delays, horizons = _first_alarms(found, changes)
-    early = _first_alarms(found, [0] * len(changes))[0] < np.array(changes)[:, None]
-    kept = ~early | keep_false_starts
+    first, _ = _first_alarms(found, [0] * len(changes))
+    false_start = first < np.array(changes)[:, None]
+    kept = ~false_start | keep_false_starts
     detected = kept & (delays < horizons)
-    low, high = np.transpose([confidence_interval(d[k]) for d, k in zip(delays.T, kept.T)])
+    intervals = [confidence_interval(row[counted]) for row, counted in zip(delays.T, kept.T)]
+    low, high = np.transpose(intervals)
     with np.errstate(invalid="ignore"):
         return {
-            "add": (delays * kept).sum(axis=0) / kept.sum(axis=0),
+            "add": delays.sum(axis=0, where=kept) / kept.sum(axis=0),
             "add_low": np.maximum(low, 0),
             "add_high": high,
-            "add_detected": (delays * detected).sum(axis=0) / detected.sum(axis=0),
+            "add_detected": delays.sum(axis=0, where=detected) / detected.sum(axis=0),
             "detection_rate": detected.sum(axis=0) / kept.sum(axis=0),
-            "false_starts": early.mean(axis=0),
+            "false_starts": false_start.mean(axis=0),
         }
 
 # %% ../../nbs/3-evaluation/06_run_length_and_delay.ipynb #c9
-def _pooled(grid: Grid, steady: Search) -> Grid:
-    "`grid` with thresholds for its quantiles. `steady` has one row for each of its scorers."
-    fixed = copy.deepcopy(grid)
-    for i in range(len(grid.scorers)):
-        rows = (grid.kind == QUANTILE) & (grid.scorer == i)
-        scores = np.concatenate([run.scores[i] for [run] in steady.runs])
-        fixed.level[rows], fixed.kind[rows] = score_quantiles(scores, grid.level[rows]), THRESHOLD
-    return fixed
+def _check_events(steady: list[LabelledStream], changed: list[LabelledStream]) -> None:
+    if any(each.events for each in steady) or any(len(each.events) != 1 for each in changed):
+        raise ValueError("each steady stream must have no event, and each changed stream one")
 
-
+# %% ../../nbs/3-evaluation/06_run_length_and_delay.ipynb #2e7a1b22
 def run_lengths(
     detector: Detector,
     steady: Streams,
@@ -86,24 +96,34 @@ def run_lengths(
     grid: Axes | None = None,
     *,
     keep_false_starts: bool = False,
+    seed_per_stream: bool = False,
     cache: Cache = True,
     client: Any = None,
     progress: bool | None = None,
 ) -> "pd.DataFrame":
-    """ARL0 on `steady` streams and ADD on `changed` ones, with 95% intervals.
+    """ARL0 on `steady` streams and ADD on `changed` ones: a row for each setting of `grid`.
 
-    The table has a row for each setting of `grid`, or one for the detector as it is.
+    With no grid, the one row is the detector as it is.
+
+    >>> steady = [sw.synthetic.er(p=[0.1], seed=seed) for seed in range(3)]
+    >>> sw.evaluation.run_lengths(sw.Sword(threshold=9), steady, cache=False).arl0.tolist()
+    [inf]
     """
-    grid, steady = as_grid(detector, Grid() if grid is None else grid), as_streams(steady)
-    changed = None if changed is None else as_streams(changed)
-    if any(s.events for s in steady) or any(len(s.events) != 1 for s in changed or ()):
-        raise ValueError("each steady stream must have no event, and each changed stream one")
-    options: dict[str, Any] = {"cache": cache, "client": client, "progress": progress}
+    grid = as_grid(detector, Grid() if grid is None else grid)
+    steady = as_streams(steady)
+    changed = [] if changed is None else as_streams(changed)
+    _check_events(steady, changed)
+    run = partial(
+        search, seed_per_stream=seed_per_stream, cache=cache, client=client, progress=progress
+    )
     table = grid.to_frame()
-    if QUANTILE in grid.kind:
-        grid = _pooled(grid, search(detector, steady, Grid(grid.scorers), **options))
+    if Kind.QUANTILE in grid.kind:
+        scored = run(detector, steady, Grid(grid.scorers))
+        grid = with_pooled_thresholds(grid, [only for [only] in scored.runs])
         table["threshold"] = grid.to_frame()["threshold"]
-    table = table.assign(**_arl0(search(detector, steady, grid, **options)))
-    if changed is None:
+    table = table.assign(**_arl0(run(detector, steady, grid)))
+    if not changed:
         return table
-    return table.assign(**_add(search(detector, changed, grid, **options), keep_false_starts))
+    if seed_per_stream and (own := seed_list(detector, None)):
+        detector = detector.fresh(seed=own[0] + len(steady))
+    return table.assign(**_add(run(detector, changed, grid), keep_false_starts))
