@@ -454,6 +454,49 @@ def test_negative_scores_are_tuned_like_any_others(shift):
     plain, shifted = (ev.search(Gauge(shift=s), streams, cache=False) for s in (0.0, shift))
     assert plain.f1.max() > 0.5
     np.testing.assert_array_equal(shifted.f1, plain.f1)
+    assert shifted.detector().run(streams[0]).alarms == plain.alarms()
+    if shift == -100:
+        fixed = ev.search(Gauge(shift=shift), streams, {"threshold": [-97.8]}, cache=False)
+        assert fixed.alarms() == Gauge(threshold=2.2).run(streams[0]).alarms != []
+
+
+class Scaled(Gauge):
+    def __init__(self, scale, **rule):
+        super().__init__(**rule)
+        self.factor = scale
+
+    def signature(self, snapshot, index):
+        return self.factor * super().signature(snapshot, index)
+
+
+def test_the_arguments_of_a_handwritten_init_are_kept_tuned_and_cached_apart():
+    stream = noisy_readings(0, peak=5)
+    for scale, alarms in ((100, stream.events), (1, []), (100, stream.events)):
+        assert ev.search(Scaled(scale), stream, {"threshold": [500]}).alarms() == alarms
+    found = ev.search(Scaled(1, threshold=500), stream, {"scale": [1, 100], "cooldown": [2, 20]})
+    assert found.settings() == {"scale": 100, "cooldown": 2}
+    assert found.detector().run(stream).alarms == stream.events
+    assert ev.compare(Scaled(100), stream, repeats=1).f1[0] == 1
+
+
+@pytest.mark.parametrize("form", ["dictionary", "generator", "igraph", "tensor", "edge_index"])
+def test_a_labelled_stream_takes_whatever_run_takes(stream, form):
+    stack = np.array([snapshot.to_scipy().toarray() for snapshot in stream])
+    if form == "dictionary":
+        graphs = dict(reversed(list(enumerate(stack, 1950))))
+    elif form == "generator":
+        graphs = iter(stack)
+    elif form == "igraph":
+        igraph = pytest.importorskip("igraph")
+        graphs = [igraph.Graph(n=30, edges=np.argwhere(np.triu(m)).tolist()) for m in stack]
+    elif form == "tensor":
+        graphs = pytest.importorskip("torch").tensor(stack)
+    else:
+        graphs = [np.array(np.nonzero(matrix)) for matrix in stack]
+    labelled = LabelledStream(graphs, stream.events)
+    scores = ev.search(sw.Sword(), labelled, Grid()).runs[0][0].scores[0]
+    np.testing.assert_allclose(scores, sw.Sword().run(stack).scores)
+    assert form != "dictionary" or labelled.times[:2] == [1950, 1951]
 
 
 def test_a_fingerprint_covers_every_module_that_a_method_imports():

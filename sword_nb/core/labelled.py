@@ -11,8 +11,9 @@ from dataclasses import dataclass, field
 from typing import Any, overload
 
 from .checks import whole_number
-from .graphs import Graph, as_snapshot
+from .graphs import Graph
 from .snapshots import Snapshot
+from .streams import as_snapshots
 
 # %% ../../nbs/6-internals/2-core/04_labelled_streams.ipynb #c4
 @dataclass(eq=False, repr=False)
@@ -27,7 +28,7 @@ class LabelledStream(Sequence[Snapshot]):
     labels: list[str] = field(default_factory=list)  # what happened at each event
 
     def __post_init__(self) -> None:
-        self.snapshots = [as_snapshot(graph) for graph in self.snapshots]
+        self.snapshots = list(as_snapshots(self.snapshots))
         self.events = [whole_number("an event", event, 0) for event in self.events]
         whole_number("tolerance", self.tolerance, 0)
         if self.events != sorted(set(self.events)) or any(e >= len(self) for e in self.events):

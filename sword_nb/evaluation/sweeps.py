@@ -199,16 +199,11 @@ def unpack(bits: Bits, length: int) -> NDArray[np.bool_]:
 _UNREACHED = 1e300  # a threshold that no score reaches
 
 
-def _may_be_negative(detector: Detector) -> bool:
-    "Whether `detector` descends from none of this package's methods."
-    own = [cls for cls in type(detector).__mro__ if in_package(cls)]
-    return all(cls.__module__ == Detector.__module__ for cls in own)
-
-
 def score_quantiles(detector: Detector, scores: Floats, levels: Floats) -> Floats:
     "Quantiles of those `scores` of `detector` that count, interpolated as by `numpy.quantile`."
     counted = scores[np.isfinite(scores)]
-    if not (_may_be_negative(detector) and (counted < 0).any()):
+    may_be_negative = isinstance(detector, ThresholdDetector) and detector.lowest_threshold < 0
+    if not (may_be_negative and (counted < 0).any()):
         counted = counted[counted > 0]
     if not len(counted):
         return np.full(len(levels), _UNREACHED)
