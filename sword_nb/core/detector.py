@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
 from itertools import islice
-from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, dataclass_transform
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, cast, dataclass_transform
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,6 +67,7 @@ def collect_result(
         columns=columns,
         explanations={i: told for part in parts for i, told in part.explanations.items()},
         notes=detector.notes(),
+        settings=detector.settings(),
         incidents=_marked(incidents, start),
         movements={i: told for part in parts for i, told in part.movements.items()},
     )
@@ -242,7 +243,11 @@ class Detector:
         total = len(graphs) if isinstance(graphs, Sized) and not is_graph(graphs) else None
         result = self.run_signatures(pairs, total=total, **options)
         if getattr(graphs, "unfinished", False):
-            result._mute_last()
+            result.mute_last()
+        if isinstance(graphs, list):
+            result.snapshots = tuple(graphs)  # the caller may fill the list again
+        elif isinstance(graphs, Sequence | Mapping | np.ndarray):
+            result.snapshots = cast(Sequence[Graph], graphs)
         return result
 
     def run_signatures(
