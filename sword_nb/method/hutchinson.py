@@ -12,21 +12,35 @@ import numpy as np
 
 from ..kernels.arrays import Floats
 
-# %% ../../nbs/1-method/03_hutchinson_estimator.ipynb #c5
+# %% ../../nbs/1-method/03_hutchinson_estimator.ipynb #c6
 def shifted_laplacian(matrix: Any) -> Any:
-    "L - I for a symmetric SciPy adjacency matrix."
+    """L - I for a symmetric SciPy adjacency matrix.
+
+    >>> from sword_nb.method.hutchinson import shifted_laplacian
+    >>> triangle = sw.Snapshot([0, 0, 1], [1, 2, 2], n_nodes=3).to_scipy()
+    >>> shifted_laplacian(triangle).toarray()[0].round(6).tolist()
+    [0.0, -0.5, -0.5]
+    """
     import scipy.sparse as sp
 
     degree = np.asarray(abs(matrix).sum(axis=1), dtype=np.float64).ravel()
     scale = sp.diags_array(np.where(degree > 0, degree, 1) ** -0.5)
     return sp.csr_array(-scale @ matrix @ scale)
 
-
+# %% ../../nbs/1-method/03_hutchinson_estimator.ipynb #028428cf
 def plain_moments(matrix: Any, k: int, probes: Floats) -> Floats:
-    "Moments 1 to k of a SciPy adjacency matrix, from one probe in each row of `probes`."
-    operator, total = shifted_laplacian(matrix), np.zeros(k)
+    """Moments 1 to k of a SciPy adjacency matrix, from one probe in each row of `probes`.
+
+    >>> from sword_nb.method.hutchinson import plain_moments
+    >>> one_edge = sw.Snapshot([0], [1], n_nodes=2).to_scipy()
+    >>> plain_moments(one_edge, 4, np.array([[1.0, 1.0], [1.0, -1.0]])).tolist()
+    [0.0, 1.0, 0.0, 1.0]
+    """
+    operator = shifted_laplacian(matrix)
+    total = np.zeros(k)
     for z in probes:
-        before, v = z, operator @ z
+        before = z
+        v = operator @ z
         total[0] += z @ v
         for j in range(1, k):
             before, v = v, 2 * (operator @ v) - before

@@ -13,45 +13,20 @@ from numpy.typing import ArrayLike
 
 from ..core.checks import one_of, real_number, whole_number
 from ..kernels.arrays import Floats
-from ..kernels.compiled import jit
-
-# %% ../../nbs/1-method/05_window_statistics.ipynb #c5
-@lru_cache(maxsize=256)
-def _weights(size: int, decay: float | None) -> Floats:
-    "The weights of one window, oldest first."
-    weights: Floats = (1.0 if decay is None else decay) ** np.arange(size - 1.0, -1, -1)
-    weights /= weights.sum()
-    return weights
+from ..kernels.windows import centroid_scores, pairwise_scores
 
 # %% ../../nbs/1-method/05_window_statistics.ipynb #c8
 MODES = ("mean_pairwise", "mean_distance", "weighted_gamma")
 
 
-@jit
-def _scores(mu: Floats, alpha: Floats, beta: Floats, mode: int) -> Floats:
-    scores = np.full(len(mu), np.nan)
-    for t in range(len(alpha) + len(beta) - 1, len(mu)):
-        test = t + 1 - len(alpha)
-        ref = test - len(beta)
-        total = 0.0
-        for order in range(mu.shape[1]):
-            if mode == 0:
-                for i in range(len(alpha)):
-                    for j in range(len(beta)):
-                        total += alpha[i] * beta[j] * abs(mu[test + i, order] - mu[ref + j, order])
-                continue
-            gap, origin = 0.0, mu[t, order]  # from this origin, equal windows give exactly 0
-            for i in range(len(alpha)):
-                gap += alpha[i] * (mu[test + i, order] - origin)
-            for j in range(len(beta)):
-                gap -= beta[j] * (mu[ref + j, order] - origin)
-            total += abs(gap) if mode == 1 else (gap / (order + 1)) ** 2
-        scores[t] = np.sqrt(total) if mode == 2 else total
-    return scores
-
-# %% ../../nbs/1-method/05_window_statistics.ipynb #c9
 def check_windows(window: int, ref_window: int, mode: str, decay: float | None) -> None:
-    "Refuse window settings that make no sense."
+    """Refuse window settings that make no sense.
+
+    >>> from sword_nb.method.windows import check_windows
+    >>> check_windows(3, 0, "mean_pairwise", None)
+    Traceback (most recent call last):
+    ValueError: ref_window must be a whole number of at least 1, got 0
+    """
     whole_number("window", window)
     whole_number("ref_window", ref_window)
     one_of("mode", mode, MODES)
@@ -59,6 +34,15 @@ def check_windows(window: int, ref_window: int, mode: str, decay: float | None) 
         real_number("decay", decay, low=0, high=1, open_low=True)
 
 
+@lru_cache(maxsize=256)
+def _weights(size: int, decay: float | None) -> Floats:
+    "The weights of one window, oldest first."
+    ages = np.arange(size - 1.0, -1, -1)
+    shares: Floats = (1.0 if decay is None else decay) ** ages
+    shares /= shares.sum()
+    return shares
+
+# %% ../../nbs/1-method/05_window_statistics.ipynb #c9
 def window_scores(
     moments: ArrayLike,
     *,
@@ -67,9 +51,19 @@ def window_scores(
     mode: str = "mean_pairwise",
     decay: float | None = None,
 ) -> Floats:
-    "The score of each row of `moments`, a table with one snapshot to a row."
+    """The score of each row of `moments`, a table with one snapshot to a row.
+
+    >>> from sword_nb.method.windows import window_scores
+    >>> step = np.array([[0, 0, 0, 0, 1, 1, 1, 1]]).T
+    >>> window_scores(step, window=2, ref_window=2).tolist()
+    [nan, nan, nan, 0.0, 0.5, 1.0, 0.5, 0.0]
+    """
     check_windows(window, ref_window, mode, decay)
     mu = np.ascontiguousarray(moments, dtype=np.float64)
     if mu.ndim != 2:
         raise ValueError(f"need one row of moments for each snapshot, got shape {mu.shape}")
-    return _scores(mu, _weights(window, decay), _weights(ref_window, decay), MODES.index(mode))
+    alpha = _weights(window, decay)
+    beta = _weights(ref_window, decay)
+    if mode == "mean_pairwise":
+        return pairwise_scores(mu, alpha, beta)
+    return centroid_scores(mu, alpha, beta, mode == "weighted_gamma")
