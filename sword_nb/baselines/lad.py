@@ -174,7 +174,7 @@ class _EigenvalueDetector(ContextDetector):
         "The largest eigenvalues."
         return laplacian_eigenvalues(snapshot, **self.signature_settings())
 
-    def _shares_prefix(self, other: "_EigenvalueDetector") -> bool:
+    def shares_prefix(self, other: "_EigenvalueDetector") -> bool:
         "Whether the two values of `k` get the same solve, and so agree to the last bit."
         return max(self.k, _AT_LEAST) == max(other.k, _AT_LEAST)
 

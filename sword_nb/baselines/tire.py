@@ -16,7 +16,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from .features import FeatureDetector
 from .training import Design, shared_codes
 from ..core.checks import one_of, real_number, require, whole_number
-from ..core.detector import Signature, Signatures
+from ..core.detector import Signature, Signatures, collect_result
 from ..core.graphs import Graph
 from ..core.results import Result
 from ..kernels.arrays import Floats
@@ -149,7 +149,7 @@ class _Offline(_LooksAhead):
                 f"the stream is too short: it has {len(times)} snapshots, and {self.name} needs "
                 f"{self.shortest} with these settings. Use shorter windows or smaller bins"
             )
-        return self._result([self.fresh().decide(signatures)], times, 0)
+        return collect_result(self, [self.fresh().decide(signatures)], times, 0)
 
 # %% ../../nbs/2-baselines/07_tire.ipynb #4aca936b
 class _TireSettings(_Offline):

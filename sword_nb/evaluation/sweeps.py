@@ -66,7 +66,7 @@ def _prefix_setting(detectors: Sequence[Detector]) -> str | None:
 def providers(detectors: Sequence[Detector]) -> list[int]:
     "For each detector of one class, the position of the one whose signatures it can use."
     prefix = _prefix_setting(detectors)
-    shares = getattr(type(detectors[0]), "_shares_prefix", None) if prefix else None
+    shares = getattr(type(detectors[0]), "shares_prefix", None) if prefix else None
     sizes = [getattr(detector, prefix) if prefix else 0 for detector in detectors]
     longest_first = np.argsort(sizes, kind="stable")[::-1].tolist()
     groups: dict[Hashable, list[int]] = {}

@@ -46,7 +46,7 @@ class MomentDetector(WindowDetector):
         "The moments of one snapshot."
         return chebyshev_moments(snapshot, index=index, **self.signature_settings())
 
-    def _shares_prefix(self, other: "MomentDetector") -> bool:
+    def shares_prefix(self, other: "MomentDetector") -> bool:
         "Whether the two values of `k` agree in their first moments, to the last bit."
         return same_way(self.method, self.k, other.k)
 
