@@ -495,7 +495,8 @@ def test_a_labelled_stream_takes_whatever_run_takes(stream, form):
         graphs = [np.array(np.nonzero(matrix)) for matrix in stack]
     labelled = LabelledStream(graphs, stream.events)
     scores = ev.search(sw.Sword(), labelled, Grid()).runs[0][0].scores[0]
-    np.testing.assert_allclose(scores, sw.Sword().run(stack).scores)
+    same = graphs if form == "edge_index" else stack  # a bare edge_index omits isolated nodes
+    np.testing.assert_allclose(scores, sw.Sword().run(same).scores)
     assert form != "dictionary" or labelled.times[:2] == [1950, 1951]
 
 
