@@ -48,6 +48,7 @@ ORIGINAL_FILES = {
 # %% ../../nbs/6-internals/5-downloads/03_original_datasets.ipynb #c5
 @contextmanager
 def _reading(name: str, path: str | os.PathLike[str] | None) -> Iterator[Path]:
+    "The file to read. Any failure to read it is reported with its name and its source."
     file = ORIGINAL_FILES[name]
     found = fetch(file) if path is None else Path(path).expanduser()
     try:
@@ -65,6 +66,7 @@ def _paper_events(
     events: Mapping[str, str],
     period: pd.DateOffset,
 ) -> dict[int, str]:
+    "The paper's `indices` if there are `count` snapshots, and otherwise `events` by their dates."
     if len(snapshots) != count:
         warnings.warn(
             f"the file gives {len(snapshots)} snapshots and the paper has {count}, "
@@ -85,6 +87,9 @@ _MIT_EVENTS = {
     "2009-05-15": "classes have ended",
 }
 _MIT_COLUMNS = {"user.id": "source", "remote.user.id.if.known": "target"}
+_LEAST_PROBABILITY = 0.3  # these three are the author's, in two-count-baseline
+_QUIET_DAY_ROWS = 5
+_QUIET_DAY_EDGES = 1
 
 # %% ../../nbs/6-internals/5-downloads/03_original_datasets.ipynb #c9
 def _proximity_days(path: Path) -> list[Snapshot]:
@@ -93,8 +98,8 @@ def _proximity_days(path: Path) -> list[Snapshot]:
         raise ValueError(f"it has no column {min(missing)!r}")
     rows = rows.rename(columns=_MIT_COLUMNS).dropna(subset=["time", "prob2"])
     rows["time"] = pd.to_datetime(rows["time"], format="ISO8601")
-    near = pd.to_numeric(rows["prob2"]) >= 0.3
-    busy = near.groupby(rows["time"].dt.normalize()).transform("sum") > 5
+    near = pd.to_numeric(rows["prob2"]) >= _LEAST_PROBABILITY
+    busy = near.groupby(rows["time"].dt.normalize()).transform("sum") > _QUIET_DAY_ROWS
     links = rows.loc[near & busy, ["source", "target", "time"]].dropna()
     if links.empty:
         raise ValueError("no day has more than 5 rows with prob2 of at least 0.3")
@@ -102,13 +107,21 @@ def _proximity_days(path: Path) -> list[Snapshot]:
     people = pd.concat([rows["source"], rows["target"]]).dropna().unique()
     loops = pd.DataFrame({"source": people, "target": people, "time": links["time"].min()})
     links = pd.concat([links, loops]).astype({"source": int, "target": int})
-    return [day for day in cut(links, "1d") if day.n_edges > 1]
+    return [day for day in cut(links, "1d") if day.n_edges > _QUIET_DAY_EDGES]
 
 # %% ../../nbs/6-internals/5-downloads/03_original_datasets.ipynb #c10
 def paper_mit(
     path: str | os.PathLike[str] | None = None, *, nodes: str = "all", corrected: bool = False
 ) -> LabelledStream:
-    "The paper's MIT stream, from `Proximity.csv`. Tested on small files of that format only."
+    """The paper's MIT stream, from `Proximity.csv`. Tested on small files of that format only.
+
+    >>> days = np.datetime64("2008-09-23") + np.arange(270)
+    >>> rows = [f"1,{other},{day},0.5" for day in days for other in range(2, 8)]
+    >>> header = "user.id,remote.user.id.if.known,time,prob2"
+    >>> np.savetxt("Proximity.csv", [header, *rows], fmt="%s")
+    >>> sw.datasets.paper_mit("Proximity.csv").events
+    [19, 64, 90, 96, 168, 229]
+    """
     with _reading("paper_mit", path) as found:
         days = _proximity_days(found)
     indices = None if corrected else (19, 64, 90, 96, 168, 229)
@@ -135,7 +148,13 @@ def unix_links(path: Path, columns: Sequence[str]) -> pd.DataFrame:
 def paper_askubuntu(
     path: str | os.PathLike[str] | None = None, *, nodes: str = "active"
 ) -> LabelledStream:
-    "The paper's AskUbuntu, from `sx-askubuntu.txt.gz`. Tested on small files of that format only."
+    """The paper's AskUbuntu, from `sx-askubuntu.txt.gz`. Tested on small files of that format only.
+
+    >>> months = (np.datetime64("2009-12") + np.arange(76)).astype("datetime64[s]").astype(int)
+    >>> np.savetxt("answers.txt", [(1, 2, time) for time in months], fmt="%d")
+    >>> sw.datasets.paper_askubuntu("answers.txt").events[:3]
+    [10, 16, 22]
+    """
     with _reading("paper_askubuntu", path) as found:
         months = cut(unix_links(found, ["source", "target", "time"]), "1mo", empty="drop")
     events = _paper_events(months, 76, None, UBUNTU_RELEASES, pd.DateOffset(months=1))
@@ -179,7 +198,16 @@ def _mail_links(path: Path) -> pd.DataFrame:
 def paper_enron(
     path: str | os.PathLike[str] | None = None, *, nodes: str = "all"
 ) -> LabelledStream:
-    "The paper's Enron, from the CMU archive. Tested on small files of that format only."
+    """The paper's Enron, from the CMU archive. Tested on small files of that format only.
+
+    >>> import os, shutil, pandas as pd
+    >>> os.mkdir("mail")
+    >>> for day in pd.date_range("1998-10-04", periods=200, freq="7D"):
+    ...     headers = [f"Date: {day.ctime()}", "From: a@example.com", "To: b@example.com"]
+    ...     np.savetxt(f"mail/{day.date()}", headers, fmt="%s")
+    >>> sw.datasets.paper_enron(shutil.make_archive("mail", "gztar", "mail")).events
+    [124, 150, 160, 165]
+    """
     with _reading("paper_enron", path) as found:
         weeks = cut(_mail_links(found), "1w", empty="drop")
     events = _paper_events(weeks, 200, (124, 150, 160, 165), ENRON_EVENTS, pd.DateOffset(weeks=1))
