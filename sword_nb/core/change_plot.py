@@ -25,7 +25,7 @@ from sword_nb.core.plots import (
     printable,
 )
 from .story import Finding, Story, volume_name
-from .time_axis import TimeAxis, draw_time_axis, snapshot_index
+from .time_axis import TimeAxis, snapshot_index
 from ..kernels.arrays import Floats
 
 if TYPE_CHECKING:
@@ -70,14 +70,15 @@ def _draw_spectra(ax: "Axes", story: Story, contrast: Contrast) -> None:
     sides = ("before", contrast.before, LESS, "--"), ("after", contrast.after, MORE, "-")
     for label, indices, colour, line in sides:
         if (shares := spectral_shares(story, indices)) is not None:
-            ax.plot(centres, shares, line, color=colour, lw=1.3, label=label)
-    ax.set(xlim=(0, 2), ylim=(0, None), yticks=[], xticks=[0, 0.5, 1, 1.5, 2])
+            ax.plot(centres, np.sqrt(shares), line, color=colour, lw=1.3, label=label)
+    ax.set(xlim=(0, 2), ylim=(0, 1.3 * ax.get_ylim()[1]), yticks=[], xticks=[0, 0.5, 1, 1.5, 2])
+    ax.set_ylabel("square root", fontsize=7.5, color="#555555", labelpad=2)
     ax.set_xlabel("eigenvalue of the normalised Laplacian", fontsize=8.5, labelpad=1)
-    ax.set_title("Spectral density: what SWORD sees", loc="left", fontsize=9.5, pad=4, y=1)
+    ax.set_title("Spectral density, which SWORD sees", loc="left", fontsize=9.5, pad=4, y=1)
     ax.spines[["top", "right", "left"]].set_visible(False)
     ax.tick_params(labelsize=8.5)
     if ax.lines:
-        ax.legend(loc="upper left", frameon=False, fontsize=8.5, borderaxespad=0.1)
+        ax.legend(loc="upper center", ncols=2, frameon=False, fontsize=8.5, borderaxespad=0)
 
 # %% ../../nbs/6-internals/3-pictures/09_change_plot.ipynb #1d70a1ba
 _CONTEXT = 21  # snapshots on each side, at least
@@ -101,8 +102,14 @@ def _time_axis(story: Story, indices: range) -> TimeAxis:
     return TimeAxis(times, indices.start)
 
 # %% ../../nbs/6-internals/3-pictures/09_change_plot.ipynb #58b21e37
-_SERIES_ROWS = 6
 _FILLED = 0.58  # of a row's height; its label has the rest
+
+
+def _date_series(ax: "Axes", axis: TimeAxis) -> None:
+    ticks = [axis.indices[int(share * len(axis.indices))] for share in (0.12, 0.5, 0.88)]
+    ax.set_xticks([axis.at(i) for i in ticks], [axis.label(i, brief=True) for i in ticks], size=8.5)
+    ax.set_xlim(axis.numbers[0] - axis.gap / 2, axis.numbers[-1] + axis.gap / 2)
+    ax.spines[["top", "right", "left"]].set_visible(False)
 
 
 def _draw_series(
@@ -112,7 +119,6 @@ def _draw_series(
     totals = total_volumes(story.history, axis.indices)
     rows = [totals, *node_series(story.history, names, axis.indices)]
     labels = [f"All, {volume_name(story)}", *(plot_text(name, 24) for name in names)]
-    draw_time_axis(ax, axis, ticks=6)
     for side, colour in (contrast.before, LESS), (contrast.after, MORE):
         span = axis.at(side[0]) - axis.gap / 2, axis.at(side[-1]) + axis.gap / 2
         for row in range(len(rows)):
@@ -126,11 +132,9 @@ def _draw_series(
             for side in (contrast.before, contrast.after)
         )
         place = ax.get_yaxis_transform()
-        ax.text(0, _FILLED + 0.07 - row, f"{label}: {old} → {new}", size=9, transform=place)
-    ax.set(ylim=(0.92 - len(rows), 1), yticks=[], xlabel="")
-    ax.spines[["top", "right", "left"]].set_visible(False)
-    ax.tick_params(labelsize=8.5)
-    ax.xaxis.get_offset_text().set_visible(False)
+        ax.text(0, _FILLED + 0.09 - row, f"{label}: {old} → {new}", size=9, transform=place)
+    ax.set(ylim=(0.92 - len(rows), 1), yticks=[])
+    _date_series(ax, axis)
 
 # %% ../../nbs/6-internals/3-pictures/09_change_plot.ipynb #58085213
 PANE_WIDTH, PANE_HEIGHT = 4.0, 5.3  # inches
@@ -155,11 +159,12 @@ def _caption(ax: "Axes", whole: Contrast, part: Contrast, axis: TimeAxis, after:
     handles = []
     for kind, chosen in reversed(link_kinds(whole, after).items()):
         colour, line, _ = LINK_STYLES[kind]
-        label = f"{np.count_nonzero(chosen):,} {kind}"
-        handles.append(Line2D([], [], color=colour, ls=line, lw=1.8, label=label))
-    spacing: dict[str, Any] = {"columnspacing": 1, "handletextpad": 0.4, "handlelength": 1.6}
+        if count := np.count_nonzero(chosen):
+            label = f"{count:,} {kind}" if after or kind == "kept" else f"{count:,} then {kind}"
+            handles.append(Line2D([], [], color=colour, ls=line, lw=1.8, label=label))
+    spacing: dict[str, Any] = {"columnspacing": 0.8, "handletextpad": 0.4, "handlelength": 1.6}
     place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 3}
-    ax.legend(handles=handles, frameon=False, fontsize=9, **place, **spacing)
+    ax.legend(handles=handles, frameon=False, fontsize=8.5, **place, **spacing)
     if len(part.old) < len(whole.old):
         note = f"Only the part that changed most is drawn: {len(part.names):,} of "
         note += f"{len(whole.names):,} nodes,\nand {len(part.old):,} of {len(whole.old):,} links."

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .contrast import Contrast
-from .plots import A_LITTLE_LESS, A_LITTLE_MORE, FAINT, INK, LESS, MORE, plot_text
+from .plots import A_LITTLE_LESS, A_LITTLE_MORE, INK, LESS, MORE, plot_text
 from ..kernels.arrays import Floats
 
 if TYPE_CHECKING:
@@ -57,6 +57,21 @@ def changed_part(contrast: Contrast, named: list[int]) -> Contrast:
     )
 
 # %% ../../nbs/6-internals/3-pictures/08_drawing_a_network.ipynb #4edcd4b6
+_ROUNDS = 120
+_APART = 5  # the most steps between two nodes with no path
+
+
+def _relax(places: NDArray[Any], steps: Floats) -> NDArray[Any]:
+    "Stress majorisation, with each place a complex number."
+    pull = np.divide(1, steps**2, out=np.zeros_like(steps), where=steps > 0)
+    pull /= pull.sum(axis=1, keepdims=True)
+    for _ in range(_ROUNDS):
+        away = places[:, None] - places
+        wanted = places + away * (steps / np.maximum(np.abs(away), 1e-9))
+        places = 0.1 * places + 0.9 * (pull * wanted).sum(axis=1)  # a full move could swing
+    return places
+
+
 def layout(part: Contrast) -> Floats:
     "A place in the square from -1 to 1 for each node."
     import networkx as nx
@@ -66,11 +81,10 @@ def layout(part: Contrast) -> Floats:
     graph: nx.Graph[int] = nx.empty_graph(len(part.names))
     graph.add_edges_from(part.ends.T.tolist())
     steps = np.asarray(nx.floyd_warshall_numpy(graph))
-    steps[np.isinf(steps)] = min(steps[np.isfinite(steps)].max(), 4) + 1
-    distances = {i: dict(enumerate(row)) for i, row in enumerate(steps.tolist())}
-    start = nx.spring_layout(graph, iterations=25, seed=0)
-    found = nx.kamada_kawai_layout(graph, dist=distances, pos=start)
-    places = np.array([found[i] for i in graph])
+    steps[np.isinf(steps)] = min(steps[np.isfinite(steps)].max() + 1, _APART)
+    start = nx.spring_layout(graph, iterations=20, seed=0)
+    relaxed = _relax(np.array([complex(*start[node]) for node in graph]), steps)
+    places = np.column_stack([relaxed.real, relaxed.imag])
     places -= (places.min(axis=0) + places.max(axis=0)) / 2
     extent = np.abs(places).max(axis=0)
     return np.asarray(places / np.maximum(extent, 0.7 * extent.max()))
@@ -88,7 +102,7 @@ class LinkStyle(NamedTuple):
 
 
 LINK_STYLES = {
-    "other": LinkStyle(FAINT, "solid", 0.6),
+    "kept": LinkStyle("#AAAAAA", "solid", 0.6),
     "weaker": LinkStyle(A_LITTLE_LESS, "solid", 0.8),
     "lost": LinkStyle(LESS, (0, (3, 1.5)), 0.85),
     "stronger": LinkStyle(A_LITTLE_MORE, "solid", 0.8),
@@ -102,7 +116,7 @@ def link_kinds(contrast: Contrast, after: bool) -> dict[str, NDArray[np.bool_]]:
     only_here = (here > 0) & (there == 0)
     heavier = (there > 0) & (here >= _RATIO * there)
     return {
-        "other": (here > 0) & ~only_here & ~heavier,
+        "kept": (here > 0) & ~only_here & ~heavier,
         "stronger" if after else "weaker": heavier,
         "gained" if after else "lost": only_here,
     }
@@ -157,7 +171,7 @@ def draw_network(
     "Draw `part` of a graph as it was before, or `after`."
     from matplotlib.collections import LineCollection
 
-    ax.set(xlim=(-_REACH, _REACH), ylim=(-_REACH, _REACH))
+    ax.set(xlim=(-_REACH, _REACH), ylim=(-_REACH, _REACH), xticks=[], yticks=[])
     ax.set_axis_off()
     heaviest = max(part.old.max(initial=0), part.new.max(initial=0)) or 1
     even = len(np.unique(np.concatenate([part.old, part.new, [0]]))) <= 2

@@ -112,8 +112,8 @@ def fit_fonts(fig: "Figure | Axes") -> None:
     from matplotlib.text import Text
 
     for text in fig.findobj(Text):
-        needed = {_font_with(c) for c in text.get_text() if not c.isascii()}
-        text.set_fontfamily([*text.get_fontfamily(), *sorted(filter(None, needed))])
+        if needed := {_font_with(c) for c in text.get_text() if not c.isascii()}:
+            text.set_fontfamily([*text.get_fontfamily(), *sorted(filter(None, needed))])
 
 # %% ../../nbs/6-internals/3-pictures/01_figure_style.ipynb #c9
 def printable(text: object) -> str:

@@ -7,6 +7,7 @@ __all__ = ['text_rows', 'check_output_path', 'check_report_path', 'report_page',
 
 # %% ../../nbs/6-internals/3-pictures/11_html_report.ipynb #dd4df152
 import base64
+import copy
 import html
 import io
 import os
@@ -76,7 +77,9 @@ def _timelines(story: Story) -> dict[str, _Image]:
     wide = _blank_figure(11.5, 1, layout="constrained", dpi=130)
     draw_overview(wide, story, title="")
     narrow = _blank_figure(4.4, 1, layout="constrained", dpi=170)
-    draw_overview(narrow, story, title="")
+    brief = copy.copy(story)  # which shares the links that have been read
+    brief.panels = story.panels if story.volume is None else []
+    draw_overview(narrow, brief, title="")
     return {"timeline": _images(wide, text, 255)[0], "narrow": _images(narrow, text, 255)[0]}
 
 # %% ../../nbs/6-internals/3-pictures/11_html_report.ipynb #8ce09d45

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from .checks import whole_number
 from .contrast import contrast_at, describe, named_nodes
 from .graphs import Graph
-from .overview import MARKS, plot_overview, side_legend
+from .overview import MARKS, draw_markers, plot_overview
 from .plots import colour, counted, figure, fit_fonts, plot_text, printable
 from .ranking import Peak, ranked_movements
 from .report import Illustrated, html_summary
@@ -265,15 +265,11 @@ def _draw_scores(result: ResultData, ax: "Axes", axis: TimeAxis) -> None:
     width = None if len(result) <= 200 else 1 if len(result) <= 1000 else 0.5
     ax.plot(axis.places, result.scores, color=colour(result.method), lw=width, label="score")
     ax.plot(axis.places, result.thresholds, color="grey", ls="--", lw=1, label="threshold")
-    for kind, indices in ("change", result.alarms), ("incident", result.incidents):
-        if indices or kind == "change":
-            label, shade, symbol, _ = MARKS[kind]
-            at = [index - result.start for index in indices]
-            style: dict[str, Any] = {"color": shade, "label": label, "clip_on": not at}
-            size = None if kind == "change" else 4
-            ax.plot([axis.places[i] for i in at], result.scores[at], symbol, ms=size, **style)
+    at = [index - result.start for index in result.alarms]
+    style: dict[str, Any] = {"color": MARKS["change"].colour, "label": "alarm", "clip_on": not at}
+    ax.plot([axis.places[i] for i in at], result.scores[at], "v", **style)
     ax.set_ylabel("score")
-    side_legend(ax)
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
 
 # %% ../../nbs/6-internals/2-core/06_results.ipynb #d778d947
 def _plot(
@@ -288,6 +284,7 @@ def _plot(
         return plot_overview(story, events, title=title)[-len(story.panels)]
     axes: Axes = figure()[1] if ax is None else ax
     draw_time_axis(axes, story.axis, events)
+    draw_markers(axes, story.axis, [f for f in story.findings if f.kind == "incident"])
     _draw_scores(result, axes, story.axis)
     axes.set_title(plot_text(story.title if title is None else title), loc="left", fontsize=11)
     fit_fonts(axes)

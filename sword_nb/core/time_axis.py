@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .plots import plot_text, printable
+from ..kernels.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,6 +68,11 @@ def _places(times: Sequence[Any], start: int) -> tuple[list[Any], str]:
     return list(range(start, start + len(times))), "snapshot"
 
 
+def _usual_gap(numbers: Floats) -> float:
+    gaps = np.diff(numbers)
+    return float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 1.0
+
+
 def _date_numbers(dates: Sequence[Any]) -> Any:
     "Days since Matplotlib's epoch."
     import matplotlib.dates as mdates
@@ -83,8 +89,8 @@ class TimeAxis:
         self.places, self.kind = _places(times, start)
         dated = self.kind == "date"
         self.numbers = np.asarray(_date_numbers(self.places) if dated else self.places, float)
-        self.gap = float(np.median(np.diff(self.numbers))) if len(times) > 1 else 1.0
-        self.step = round(self.gap * _DAY, 3) if dated else 0  # in seconds
+        self.gap = _usual_gap(self.numbers)
+        self.step = round(self.gap * _DAY, 3) if dated and len(times) > 1 else 0  # in seconds
         self.unit = _unit(self.step)
         self.cycles = _cycles(self.step)
 
@@ -106,7 +112,7 @@ class TimeAxis:
         text = f"{moment.day} {moment:%b}" if brief else f"{moment:%a} {moment.day} {moment:%b}"
         if not brief or np.ptp(self.numbers) > 366:
             text += f" {moment:%Y}"
-        if self.step < _STEPS["a day"][0] and isinstance(moment, datetime):
+        if 0 < self.step < _STEPS["a day"][0] and isinstance(moment, datetime):
             text += f" {moment:%H:%M}" if self.step >= 60 else f" {moment:%H:%M:%S}"
         return text
 
@@ -137,10 +143,8 @@ def snapshot_index(axis: TimeAxis, moment: Any) -> int:
     return axis.indices[int(np.searchsorted(axis.numbers, number, "right")) - 1]
 
 # %% ../../nbs/6-internals/3-pictures/02_time_axis.ipynb #19c087f0
-def draw_time_axis(
-    ax: "Axes", axis: TimeAxis, events: Iterable[Any] | None = None, *, ticks: int = 11
-) -> None:
-    "Label the horizontal axis of `ax` with at most about `ticks` times, and mark true events."
+def draw_time_axis(ax: "Axes", axis: TimeAxis, events: Iterable[Any] | None = None) -> None:
+    "Label the horizontal axis of `ax`, and mark true events."
     import matplotlib.dates as mdates
 
     for i, event in enumerate([] if events is None else events):
@@ -149,7 +153,8 @@ def draw_time_axis(
     if axis.kind == "date":
         zone = getattr(axis.places[0], "tzinfo", None)
         ax.xaxis_date(zone)
-        locator = mdates.AutoDateLocator(zone, ticks // 2 - 1, ticks + 1)  # type: ignore[no-untyped-call]
+        ticks = (5, None) if ax.bbox.width > 4.5 * ax.figure.dpi else (3, 7)  # fewest and most
+        locator = mdates.AutoDateLocator(zone, *ticks)  # type: ignore[no-untyped-call]
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator, tz=zone))  # type: ignore[no-untyped-call]
     if len(axis.numbers) > 1 and axis.numbers[0] != axis.numbers[-1]:

@@ -9,7 +9,9 @@ __all__ = ['MonitorResult']
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ..core.overview import side_legend
+import numpy as np
+
+from ..core.overview import MARKS, side_legend
 from ..core.plots import A_LITTLE_MORE, INK, LESS, MORE
 from ..core.results import Result
 from ..core.story import Panel
@@ -18,10 +20,14 @@ from ..core.time_axis import TimeAxis
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/6-internals/3-pictures/06_monitor_plot.ipynb #c4
+# %% ../../nbs/6-internals/3-pictures/06_monitor_plot.ipynb #c3
 _CHANNELS = {  # for each channel, the columns that are drawn and their labels
     "activity": {"edges": "edges", "active_nodes": "active nodes"},
-    "shape": {"mu_2": r"$\mu_2$", "mu_3": r"$\mu_3$", "mu_4": r"$\mu_4$"},
+    "shape": {
+        "mu_2": "μ₂ less its median",
+        "mu_3": "μ₃ less its median",
+        "mu_4": "μ₄ less its median",
+    },
     "membership": {
         "familiar_edges": "edges seen before",
         "overlap": "recent overlap",
@@ -36,13 +42,31 @@ def _draw_channel(result: Result, channel: str, ax: "Axes", axis: TimeAxis) -> N
     width = 1 if len(result) <= 500 else 0.5
     for (column, label), colour in zip(_CHANNELS[channel].items(), _COLOURS):
         if column in result.columns:
-            ax.plot(axis.numbers, result.columns[column], color=colour, lw=width, label=label)
+            values = result.columns[column]
+            if channel == "shape" and np.isfinite(values).any():
+                values = values - np.nanmedian(values)  # or each would be a flat line
+            ax.plot(axis.numbers, values, color=colour, lw=width, label=label)
     for index in result.alarms:
         told = result.explanations.get(index, {})
         if any(change.get("channel") == channel for change in told.get("changes", [])):
             ax.axvspan(axis.at(told["began"]), axis.at(index), color=LESS, alpha=0.3, lw=0)
             ax.axvline(axis.at(index), color=LESS, lw=0.6)
-    ax.set_ylabel(channel)
+    ax.set_ylabel(channel, fontsize=9)
+    side_legend(ax)
+
+# %% ../../nbs/6-internals/3-pictures/06_monitor_plot.ipynb #c4
+def _draw_surprise(result: Result, ax: "Axes", axis: TimeAxis) -> None:
+    surprise = result.columns["surprise"]
+    width = 1 if len(result) <= 500 else 0.5
+    ax.plot(axis.numbers, surprise, color=INK, lw=width, label="surprise")
+    ax.axhline(1, color="grey", ls="--", lw=1, label="threshold")
+    at = [index - result.start for index in result.incidents]
+    label, colour, marker, _ = MARKS["incident"]
+    ax.plot(axis.numbers[at], surprise[at], marker, color=colour, ms=4, label=label, clip_on=not at)
+    ax.set_yscale("symlog", linthresh=1, linscale=0.5)
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.set_ylim(bottom=0)
+    ax.set_ylabel("surprise", fontsize=9)
     side_legend(ax)
 
 # %% ../../nbs/6-internals/3-pictures/06_monitor_plot.ipynb #c5
@@ -50,7 +74,9 @@ class MonitorResult(Result):
     "What the monitor made of a stream."
 
     def panels(self) -> list[Panel]:
-        "The score, and then one panel for each channel."
+        "The two scores, and then one panel for each channel."
         drawn = [name for name, lines in _CHANNELS.items() if lines.keys() & self.columns.keys()]
         channels = [Panel(partial(_draw_channel, self, name), _HEIGHT) for name in drawn]
+        if "surprise" in self.columns:
+            channels.insert(0, Panel(partial(_draw_surprise, self), _HEIGHT))
         return super().panels() + channels
