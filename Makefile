@@ -14,7 +14,7 @@ $(BIN)/python:
 	@touch $@
 
 .venv/.dev: $(PACKAGING) | $(BIN)/python
-	$(INSTALL) -e '.[demo,tire,cluster,dev]'
+	$(INSTALL) -e '.[demo,flights,tire,cluster,dev]'
 	@touch $@
 
 .venv/.lab: .venv/.dev

@@ -15,10 +15,10 @@ from sword_nb.method.hutchinson import plain_moments
 
 PROGRAM = """
 import json, re, numpy as np, sword_nb as sw
-from sword_nb.kernels.probes import _product
+from sword_nb.kernels.probes import sparse_product
 graph = sw.Snapshot(*np.random.default_rng(0).integers(0, 500, (2, 3000)), n_nodes=500)
 moments = sw.chebyshev_moments(graph, 20).tolist()
-assembly = _product.inspect_asm(_product.signatures[0])
+assembly = sparse_product.inspect_asm(sparse_product.signatures[0])
 print(json.dumps([moments, sorted(set(re.findall(r"addps\\s.*%([xyz]mm)", assembly)))]))
 """
 

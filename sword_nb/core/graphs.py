@@ -16,47 +16,65 @@ import numpy as np
 
 from .snapshots import Snapshot as Snapshot
 from .snapshots import finite_weights, merged_snapshot
+from ..kernels.adjacency import CACHED_ENTRIES, NO_WEIGHTS
 from ..kernels.arrays import Floats, Integers
-from ..kernels.compiled import jit
+from ..kernels.compiled import fetch_soon, jit_in_place, jit_inner
 
 # %% ../../nbs/6-internals/2-core/03_graph_inputs.ipynb #c4
 Graph: TypeAlias = Any  # whatever `as_snapshot` takes
 
 # %% ../../nbs/6-internals/2-core/03_graph_inputs.ipynb #c6
-@jit
+_NOT_SYMMETRIC = -1
+
+
+@jit_inner
+def _fetch_mirrors(indptr: Integers, indices: Integers, unmatched: Integers, row: int) -> None:
+    "Ask for what the rows shortly after `row` will read."
+    for entry in range(unmatched[row + 4], indptr[row + 5]):
+        fetch_soon(unmatched, indices[entry])
+        fetch_soon(indptr, indices[entry])
+    for entry in range(unmatched[row + 2], indptr[row + 3]):
+        if 0 <= indices[entry] < len(unmatched):
+            fetch_soon(indices, unmatched[indices[entry]])
+
+# %% ../../nbs/6-internals/2-core/03_graph_inputs.ipynb #c7
+@jit_in_place
 def _upper_triangle(
-    indptr: Integers, indices: Integers, data: Floats
-) -> tuple[bool, Integers, Integers, Floats]:
-    "Whether the matrix is symmetric, with sorted rows and no repeats; if so, its upper triangle."
+    matrix: tuple[Integers, Integers, Floats],
+    unmatched: Integers,
+    links: tuple[Integers, Integers, Floats],
+) -> int:
+    "Copy the upper triangle to `links` and count it, if all is symmetric, sorted and distinct."
+    indptr, indices, data = matrix
+    source, target, weight = links
     n = len(indptr) - 1
-    source = np.empty(len(indices) // 2, np.int32)
-    target = np.empty(len(indices) // 2, np.int32)
-    weight = np.empty(len(data) // 2)
+    look_ahead = n - 4 if len(indices) > CACHED_ENTRIES else 0
     count = 0
-    unmatched = indptr[:-1].copy()
     for i in range(n):
+        if i < look_ahead:
+            _fetch_mirrors(indptr, indices, unmatched, i)
         previous = i - 1
         for entry in range(np.uint32(unmatched[i]), np.uint32(indptr[i + 1])):
             j = indices[entry]
             if j <= previous or j >= n:
-                return False, source, target, weight
+                return _NOT_SYMMETRIC
             previous = j
             if j == i:
                 continue
             mirror = np.uint32(unmatched[np.uint32(j)])
             if mirror >= indptr[np.uint32(j) + 1] or indices[mirror] != i:
-                return False, source, target, weight
+                return _NOT_SYMMETRIC
             unmatched[np.uint32(j)] += 1
             if len(data):
                 if data[mirror] != data[entry]:
-                    return False, source, target, weight
+                    return _NOT_SYMMETRIC
                 weight[count] = data[entry]
             source[count] = i
             target[count] = j
             count += 1
-    return True, source[:count], target[:count], weight[:count]
+    return count
 
-# %% ../../nbs/6-internals/2-core/03_graph_inputs.ipynb #c7
+# %% ../../nbs/6-internals/2-core/03_graph_inputs.ipynb #5ef3ed1d
 def _side(matrix: Any) -> int:
     shape = matrix.shape
     if len(shape) != 2 or shape[0] != shape[1]:
@@ -72,14 +90,17 @@ def _side(matrix: Any) -> int:
 def _from_sparse(matrix: Any, *, tidied: bool = False) -> Snapshot:
     n = _side(matrix)
     rows = matrix.tocsr()
-    stored = rows.indptr[-1]
+    stored = int(rows.indptr[-1])
     indices = rows.indices[:stored]
     data = rows.data[:stored]
-    weights = finite_weights(data) if np.count_nonzero(data != 1) else np.empty(0)
+    weights = finite_weights(data) if np.count_nonzero(data != 1) else NO_WEIGHTS
     if (not len(weights) or weights.all()) and max(n, stored) < 2**31:
-        symmetric, u, v, w = _upper_triangle(rows.indptr, indices, weights)
-        if symmetric:
-            return merged_snapshot(n, u, v, w if len(w) else None)
+        u = np.empty(stored // 2, np.int32)
+        v = np.empty(stored // 2, np.int32)
+        w = np.empty(len(weights) // 2)
+        m = _upper_triangle((rows.indptr, indices, weights), rows.indptr[:-1].copy(), (u, v, w))
+        if m != _NOT_SYMMETRIC:
+            return merged_snapshot(n, u[:m], v[:m], w[:m] if len(w) else None)
     if not tidied:
         rows = rows.astype(np.float64, copy=True)
         rows.sum_duplicates()

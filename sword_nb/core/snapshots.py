@@ -113,6 +113,7 @@ class Snapshot:
         self.source = source
         self.target = target
         self.weight = weight
+        self.weights_guessed = False  # the reader took a column such as "amount" unasked
         self._pairs: _Links | None = None
         self._adjacency: dict[tuple[bool, bool, bool], Adjacency] = {}
 
@@ -140,7 +141,7 @@ class Snapshot:
         self, *, weighted: bool = False, directed: bool = False, signed: bool = False
     ) -> Adjacency:
         "The matrix that the kernels read. With no option it is the paper's 0/1 symmetric one."
-        if self.has_negative and not signed:
+        if self.has_negative and not signed and (weighted or not self.weights_guessed):
             when = "" if self.time is None else f" at {self.time}"
             raise ValueError(
                 f"the graph{when} has negative weights. If they mark hostile links, pass "
@@ -176,6 +177,7 @@ class Snapshot:
             directed=self.directed,
         )
         smaller.has_negative = self.has_negative
+        smaller.weights_guessed = self.weights_guessed
         return smaller
 
     def to_scipy(self, *, weighted: bool = False, directed: bool = False) -> "sp.csr_array[Any]":

@@ -20,6 +20,7 @@ from .compiled import jit
 
 # %% ../../nbs/6-internals/1-kernels/04_simd.ipynb #c3
 LANES = 16
+_ALIGNMENT = 128  # bytes: two cache lines, which the processor fetches together
 Rows = NDArray[np.float32]  # LANES columns, one row for each node
 
 
@@ -27,14 +28,15 @@ Rows = NDArray[np.float32]  # LANES columns, one row for each node
 def aligned_rows(count: int) -> Rows:
     "Uninitialised rows, each exactly one cache line, in aligned pairs."
     block = np.empty((count + 2) * LANES, np.float32)
-    skip = -np.int64(block.ctypes.data) % 128 // 4
+    skip = -np.int64(block.ctypes.data) % _ALIGNMENT // block.itemsize
     return block[skip : skip + count * LANES].reshape(count, LANES)
 
 # %% ../../nbs/6-internals/1-kernels/04_simd.ipynb #8036e851
 large_rows: Callable[[int], Rows] = getattr(aligned_rows, "py_func", aligned_rows)
 
 # %% ../../nbs/6-internals/1-kernels/04_simd.ipynb #c6
-_VECTOR, _INT = ir.VectorType(ir.FloatType(), LANES), ir.IntType(32)
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_INT = ir.IntType(32)
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
@@ -45,7 +47,7 @@ _vector = _LanesType("lanes")
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 _rows = types.Array(types.float32, 2, "C")
 
-
+# %% ../../nbs/6-internals/1-kernels/04_simd.ipynb #b4475ecd
 def _operation(signature: Any) -> Callable[[Callable[..., Any]], Any]:
     "Make an intrinsic of `emit(builder, *arguments)`. An array arrives as a pointer to its data."
 
@@ -71,7 +73,7 @@ def _operation(signature: Any) -> Callable[[Callable[..., Any]], Any]:
 
     return define
 
-
+# %% ../../nbs/6-internals/1-kernels/04_simd.ipynb #9d286545
 def _row(builder: Any, data: Any, row: Any, vector: Any = _VECTOR) -> Any:
     return builder.gep(builder.bitcast(data, vector.as_pointer()), [row])
 
