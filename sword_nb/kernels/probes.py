@@ -73,7 +73,7 @@ def probe_signs(adjacency: Adjacency, probes: int, seed: int = 0, index: int = 0
 
 # %% ../../nbs/6-internals/1-kernels/05_probe_kernel.ipynb #c11
 _GROUP = 256  # terms added in float32 before they join a longer sum
-_AHEAD = 64  # edges; the benchmarks try other distances
+_AHEAD = 64  # edges; about as fast from 16 to 256
 _Values = NDArray[np.float32] | None
 
 
