@@ -23,7 +23,7 @@ from sword_nb.reader.dialect import split_rows
 from sword_nb.reader.reading import read_more
 
 NAMES = ["007", "7", "NA", "null", "Zoë", "José Núñez", "O'Neil", 'the "boss"', "Lee, Ann", "a;b"]
-NAMES += ["x|y", "=1+1", "#tag", "50%", "1e3", "-", "two\nlines", "back\\slash", "ann@example.org"]
+NAMES += ["x|y", "=1+1", "#tag", "50%", "1e3", "-1", "two\nlines", "back\\slash", "ann@example.org"]
 SPELLINGS = {
     "iso": lambda t: t.isoformat(" "),
     "zulu": lambda t: t.isoformat() + "Z",

@@ -13,7 +13,7 @@ import os
 import threading
 import uuid
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, Protocol, Self, TypeAlias, overload
@@ -50,7 +50,7 @@ def write_parquet(db: duckdb.DuckDBPyConnection, query: str, path: Path) -> None
     options = "FORMAT parquet, COMPRESSION uncompressed, DICTIONARY_SIZE_LIMIT 0"
     db.execute(f"COPY ({query}) TO {literal(str(path))} ({options})")
 
-
+# %% ../../nbs/6-internals/4-reader/5-streams/02_stored_links.ipynb #1c972fc2
 class ArrayStore:
     "Links in memory."
 
@@ -145,6 +145,7 @@ class Binned(Sequence[Snapshot]):
     names: NDArray[Any]
     _directed: bool
     _active: bool
+    _guessed: bool = field(default=False, kw_only=True)  # whether nobody asked for the weights
 
     def __post_init__(self) -> None:
         self.names.flags.writeable = False  # every snapshot shares them
@@ -169,45 +170,51 @@ class Binned(Sequence[Snapshot]):
         return next(iter(self[i : i + 1]))
 
     def __iter__(self) -> Iterator[Snapshot]:
-        links: Links = {}
-        low = high = -1
-        limit = int((self._offsets + self.counts).max(initial=0))
-        for i in range(len(self)):
-            begin, end = int(self._offsets[i]), int(self._offsets[i] + self.counts[i])
-            if i % 1024 == 0:
-                times = self._clock.times(self._starts[i : i + 1024])
-            if end - begin > BATCH:
-                snapshot = self._merged(begin, end, times[i % 1024])
-            else:
-                if begin < low or end > high:
-                    low, high = begin, min(begin + BATCH, limit)
-                    links = self._store.read(low, high)
-                own = {name: column[begin - low : end - low] for name, column in links.items()}
-                snapshot = self._snapshot(own, times[i % 1024])
-            yield snapshot.active() if self._active else snapshot
+        return _snapshots(self)
 
-    def _snapshot(self, links: Links, time: Any) -> Snapshot:
-        ends, n = (links["source"], links["target"]), len(self.names)
-        return Snapshot(
-            *ends, links.get("w"), n_nodes=n, names=self.names, time=time, directed=self._directed
+# %% ../../nbs/6-internals/4-reader/5-streams/02_stored_links.ipynb #d774e21d
+def _snapshots(stream: Binned) -> Iterator[Snapshot]:
+    links: Links = {}
+    low = high = -1
+    limit = int((stream._offsets + stream.counts).max(initial=0))
+    for i in range(len(stream)):
+        begin, end = int(stream._offsets[i]), int(stream._offsets[i] + stream.counts[i])
+        if i % 1024 == 0:
+            times = stream._clock.times(stream._starts[i : i + 1024])
+        if end - begin > BATCH:
+            snapshot = _merged(stream, begin, end, times[i % 1024])
+        else:
+            if begin < low or end > high:
+                low, high = begin, min(begin + BATCH, limit)
+                links = stream._store.read(low, high)
+            own = {name: column[begin - low : end - low] for name, column in links.items()}
+            snapshot = _snapshot(stream, own, times[i % 1024])
+        snapshot.weights_guessed = stream._guessed
+        yield snapshot.active() if stream._active else snapshot
+
+# %% ../../nbs/6-internals/4-reader/5-streams/02_stored_links.ipynb #4f6704e1
+def _snapshot(stream: Binned, links: Links, time: Any) -> Snapshot:
+    ends, n = (links["source"], links["target"]), len(stream.names)
+    return Snapshot(
+        *ends, links.get("w"), n_nodes=n, names=stream.names, time=time, directed=stream._directed
+    )
+
+
+def _merged(stream: Binned, begin: int, end: int, time: Any) -> Snapshot:
+    pieces = [
+        _snapshot(stream, stream._store.read(low, min(low + BATCH, end)), time)
+        for low in range(begin, end, BATCH)
+    ]
+    links: Links = {
+        role: np.concatenate([getattr(p, role) for p in pieces]) for role in ("source", "target")
+    }
+    if any(p.weight is not None for p in pieces):
+        links["w"] = np.concatenate(
+            [np.ones(len(p.source)) if p.weight is None else p.weight for p in pieces]
         )
-
-    def _merged(self, begin: int, end: int, time: Any) -> Snapshot:
-        pieces = [
-            self._snapshot(self._store.read(low, min(low + BATCH, end)), time)
-            for low in range(begin, end, BATCH)
-        ]
-        links: Links = {
-            role: np.concatenate([getattr(p, role) for p in pieces])
-            for role in ("source", "target")
-        }
-        if any(p.weight is not None for p in pieces):
-            links["w"] = np.concatenate(
-                [np.ones(len(p.source)) if p.weight is None else p.weight for p in pieces]
-            )
-        snapshot = self._snapshot(links, time)
-        snapshot.has_negative = any(piece.has_negative for piece in pieces)
-        return snapshot
+    snapshot = _snapshot(stream, links, time)
+    snapshot.has_negative = any(piece.has_negative for piece in pieces)
+    return snapshot
 
 # %% ../../nbs/6-internals/4-reader/5-streams/02_stored_links.ipynb #9e7392ed
 FORMAT = 1
@@ -246,6 +253,18 @@ def _index(folder: Path, copy: str) -> tuple[dict[str, Any], Any]:
         ) from error
     return bins, np.asarray(nodes["name"], object)
 
+
+def _open(folder: Path, copy: str) -> Binned:
+    manifest = _manifest(folder)
+    if manifest["copy"] != copy:
+        raise ValueError(f"{shown(folder, 200)} now holds another stream; start the run again")
+    bins, names = _index(folder, copy)
+    clock = Clock(manifest["calendar"], find_zone(manifest["timezone"]))
+    where = bins["start"], bins["first_row"], bins["count"]
+    store = ParquetStore(folder / "links.parquet")
+    whole = Binned(store, clock, *where, names, manifest["directed"], manifest["active"])
+    return replace(whole, _guessed=manifest.get("guessed", False))
+
 # %% ../../nbs/6-internals/4-reader/5-streams/02_stored_links.ipynb #d10e500c
 @dataclass(frozen=True)
 class SharedStream:
@@ -278,16 +297,7 @@ class SharedStream:
 
     def open(self) -> Binned:
         "The snapshots, as a lazy sequence."
-        folder = Path(self.folder)
-        manifest = _manifest(folder)
-        if manifest["copy"] != self.copy:
-            raise ValueError(f"{shown(folder, 200)} now holds another stream; start the run again")
-        bins, names = _index(folder, self.copy)
-        clock = Clock(manifest["calendar"], find_zone(manifest["timezone"]))
-        where = bins["start"], bins["first_row"], bins["count"]
-        store = ParquetStore(folder / "links.parquet")
-        whole = Binned(store, clock, *where, names, manifest["directed"], manifest["active"])
-        return whole[self.start : self.stop]
+        return _open(Path(self.folder), self.copy)[self.start : self.stop]
 
     def __iter__(self) -> Iterator[Snapshot]:
         return iter(self.open())
@@ -306,10 +316,10 @@ def _write_files(stream: Binned, folder: Path, copy: str) -> None:
     zone = stream._clock.zone
     manifest = {"format": FORMAT, "copy": copy, "calendar": stream._clock.calendar}
     manifest |= {"timezone": None if zone is None else str(zone)}
-    manifest |= {"directed": stream._directed, "active": stream._active}
+    manifest |= {"directed": stream._directed, "active": stream._active, "guessed": stream._guessed}
     (folder / "stream.json").write_text(json.dumps(manifest), encoding="utf-8")
 
-
+# %% ../../nbs/6-internals/4-reader/5-streams/02_stored_links.ipynb #37ee7292
 def share(stream: Binned, folder: str | os.PathLike[str]) -> SharedStream:
     "Write `stream` to a new or empty folder. If that fails, the folder is left empty."
     path, copy = Path(folder).absolute(), uuid.uuid4().hex

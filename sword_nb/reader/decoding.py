@@ -93,8 +93,10 @@ def _is_plain(path: Path, label: str) -> bool:
     return True
 
 # %% ../../nbs/6-internals/4-reader/1-files/03_text_encodings.ipynb #5f44027b
-def plain_text(path: Path, label: str, encoding: str | None, work: Workspace) -> Path:
-    "A file with the text of `path` in UTF-8, with line feeds and no byte-order mark."
+def plain_text(
+    path: Path, label: str, encoding: str | None, work: Workspace, *, lines: bool = True
+) -> Path:
+    "The text of `path` in UTF-8, with line feeds and no byte-order mark. `lines` may be limited."
     with path.open("rb") as file:
         head = file.read(4096)
     found = encoding or _encoding(head)
@@ -108,5 +110,6 @@ def plain_text(path: Path, label: str, encoding: str | None, work: Workspace) ->
         return path
     plain = work.new_file()
     with plain.open("wb") as out:
-        out.writelines(_within_limit(_decoded(path, label, found, bool(encoding), work), label))
+        chunks = _decoded(path, label, found, bool(encoding), work)
+        out.writelines(_within_limit(chunks, label) if lines else chunks)
     return plain

@@ -6,7 +6,7 @@
 __all__ = ['Description', 'columns_note']
 
 # %% ../../nbs/6-internals/4-reader/5-streams/01_description.ipynb #c2
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from .clock import time_text
@@ -16,13 +16,18 @@ from .workspace import counted, shown
 # %% ../../nbs/6-internals/4-reader/5-streams/01_description.ipynb #c3
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Description:
-    "What the reader understood. Print it, or use `to_dict`."
+    """What the reader understood. Print it, or use `to_dict`.
+
+    >>> about = sw.inspect_edges([("ann", "bob", "2024-01-30"), ("bob", "cy", "2024-02-03")])
+    >>> about.rows, about.nodes, about.suggested_every
+    (2, 3, '1d')
+    """
 
     name: str
     format: str
     files: int
     header: list[str] | None
-    columns: dict[str, Any]  # the positions of source, target, time, weight and clock
+    columns: dict[str, Any]  # the positions of source, target, time, weight and the other roles
     time_format: str  # give this and `day_first` to read more of the same log in the same way
     day_first: bool | None
     timezone: str | None  # None if the times are plain numbers
@@ -41,31 +46,37 @@ class Description:
     gaps: list[tuple[Any, Any, int]]  # start, end and bins of the ten longest
     unfinished: bool
     notes: list[str]
+    reading: dict[str, Any] = field(default_factory=dict)  # for a later run's `earlier`
 
     def to_dict(self) -> dict[str, Any]:
         "The fields, with times as ISO text: ready for JSON."
-        plain = {field.name: _iso(getattr(self, field.name)) for field in fields(self)}
-        gaps = [{"start": _iso(a), "end": _iso(b), "bins": bins} for a, b, bins in self.gaps]
-        return plain | {"gaps": gaps}
-
-    def _column(self, role: str) -> str:
-        "The column that plays `role`, in words."
-        j = self.columns[role]
-        if j is None:
-            return "each snapshot's name" if role == "time" else "none"
-        names = dict(enumerate(self.header or []))
-        used = [j, *self.columns["clock"]] if role == "time" else [j]
-        return " and ".join(shown(names[k], 40) if names.get(k) else f"column {k}" for k in used)
-
-    @property
-    def _time_reading(self) -> str:
-        "How the times were read, in words."
-        order = {None: "", True: ", day first", False: ", month first"}[self.day_first]
-        dates = "dates" if self.time_format == "date" else f"dates as {shown(self.time_format)}"
-        return NUMBER_FORMATS.get(self.time_format, dates + order)
+        return _plain(self)
 
     def __repr__(self) -> str:
         return "\n".join(f"{label:<11}{text}" for label, text in _lines(self))
+
+# %% ../../nbs/6-internals/4-reader/5-streams/01_description.ipynb #ad0c2238
+def _plain(about: Description) -> dict[str, Any]:
+    plain = {one.name: _iso(getattr(about, one.name)) for one in fields(about)}
+    gaps = [{"start": _iso(a), "end": _iso(b), "bins": bins} for a, b, bins in about.gaps]
+    return plain | {"gaps": gaps}
+
+
+def _column(about: Description, role: str) -> str:
+    "The columns that play `role`, in words."
+    if about.columns.get(role) is None:
+        return {"time": "each snapshot's name", "source": "each file's name"}.get(role, "none")
+    more = {"time": ("date", "clock"), "target": ("more_targets",)}.get(role, ())
+    used = [about.columns[role], *(j for name in more for j in about.columns.get(name, ()))]
+    names = dict(enumerate(about.header or []))
+    return " and ".join(shown(names[j], 40) if names.get(j) else f"column {j}" for j in used)
+
+
+def _time_reading(about: Description) -> str:
+    "How the times were read, in words."
+    order = {None: "", True: ", day first", False: ", month first"}[about.day_first]
+    dates = "dates" if about.time_format == "date" else f"dates as {shown(about.time_format)}"
+    return NUMBER_FORMATS.get(about.time_format, dates + order)
 
 # %% ../../nbs/6-internals/4-reader/5-streams/01_description.ipynb #c4
 def _iso(value: Any) -> Any:
@@ -84,10 +95,11 @@ def _lines(about: Description) -> list[tuple[str, str]]:
     lines = [
         ("data", about.name),
         ("format", about.format + f", {about.files} files" * (about.files > 1)),
-        ("source", about._column("source")),
-        ("target", about._column("target")),
-        ("time", f"{about._column('time')}: {about._time_reading}"),
-        ("weight", about._column("weight")),
+        ("source", _column(about, "source")),
+        ("target", _column(about, "target")),
+        ("time", f"{_column(about, 'time')}: {_time_reading(about)}"),
+        *[("until", _column(about, "until"))] * (about.columns.get("until") is not None),
+        ("weight", _column(about, "weight")),
         ("rows", f"{about.rows:,}" + f", and {about.skipped:,} skipped" * bool(about.skipped)),
         ("nodes", f"{about.nodes:,}"),
         ("range", span),
@@ -100,8 +112,9 @@ def _lines(about: Description) -> list[tuple[str, str]]:
 # %% ../../nbs/6-internals/4-reader/5-streams/01_description.ipynb #c5
 def columns_note(about: Description) -> str:
     "The sentence that says which columns were taken."
-    weight = f", weight: {about._column('weight')}" * (about.columns["weight"] is not None)
+    used = [role for role in ("until", "weight") if about.columns.get(role) is not None]
+    others = "".join(f", {role}: {_column(about, role)}" for role in used)
     return (
-        f"Source: {about._column('source')}, target: {about._column('target')}, "
-        f"time: {about._column('time')} ({about._time_reading}){weight}."
+        f"Source: {_column(about, 'source')}, target: {_column(about, 'target')}, "
+        f"time: {_column(about, 'time')} ({_time_reading(about)}){others}."
     )

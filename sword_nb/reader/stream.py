@@ -34,6 +34,10 @@ class EdgeStream(Binned):
     `times` and `counts` hold the start and the number of rows of each bin, `names` the nodes, and
     `description` all that the reader understood. A large stream keeps a scratch file until it is
     closed or no longer used.
+
+    >>> stream = sw.read_edges([("ann", "bob", 0), ("bob", "cy", 25)], every=10, time=2)
+    >>> stream.times, stream.counts.tolist(), stream[2].n_edges
+    ([0, 10, 20], [1, 0, 1], 1)
     """
 
     description: Description

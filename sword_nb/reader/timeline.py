@@ -68,7 +68,7 @@ def _cells(clock: Clock, where: str, work: Workspace) -> dict[str, Any]:
         f"FROM links WHERE {where} GROUP BY {cell} ORDER BY low"
     ).fetchnumpy()
 
-
+# %% ../../nbs/6-internals/4-reader/4-rows/04_timeline.ipynb #8199d4d6
 def _core(cells: dict[str, Any], gap: float, low: float, clock: Clock, options: Options) -> slice:
     "The cells that are not strays. The rows of earlier runs count as one more cell, up to `low`."
     columns = cells["low"], cells["high"], cells["count"]
@@ -76,7 +76,7 @@ def _core(cells: dict[str, Any], gap: float, low: float, clock: Clock, options: 
     if options.past is None:
         return alone
     past = time_value(clock, "past", options.past[0]), low, options.past[1]
-    first, last, count = (np.r_[before, own] for before, own in zip(past, columns))
+    first, last, count = (np.r_[before, own] for before, own in zip(past, columns, strict=True))
     return slice(0, min(alone.stop, without_strays(first, last, count, gap).stop - 1))
 
 
@@ -88,7 +88,22 @@ def _step(rows: Rows, cells: dict[str, Any]) -> Every | None:
     hourly = not cells["grain"].any() and cells["count"].sum() >= 10
     return Every(1, "h") if hourly else Every(1, "s") if cells["high"][-1] % SECOND == 0 else None
 
-# %% ../../nbs/6-internals/4-reader/4-rows/04_timeline.ipynb #8199d4d6
+# %% ../../nbs/6-internals/4-reader/4-rows/04_timeline.ipynb #1571e0e6
+def _note_strays(
+    cells: dict[str, Any], kept: slice, far: int, clock: Clock, strays: str, work: Workspace
+) -> None:
+    sides = cells["low"][: kept.start], cells["high"][kept.stop :][::-1]
+    dates = " and ".join(
+        f"as {w} as {clock.text(x[0])}" for w, x in zip(("early", "late"), sides) if len(x)
+    )
+    action = "Left out" if strays == "drop" else "Kept"
+    other = "keep" if strays == "drop" else "drop"
+    work.note(
+        f"{action} {counted(far, 'stray row')} dated far from the rest, {dates}; "
+        f"strays='{other}' (--strays {other}) {other}s them."
+    )
+
+# %% ../../nbs/6-internals/4-reader/4-rows/04_timeline.ipynb #27b009d6
 def find_extent(
     rows: Rows, low: float, high: float, every: Every | None, options: Options, work: Workspace
 ) -> Extent | None:
@@ -106,16 +121,7 @@ def find_extent(
     core = {name: values[kept] for name, values in cells.items()}
     far = total - int(core["count"].sum())
     if far:
-        sides = cells["low"][: kept.start], cells["high"][kept.stop :][::-1]
-        dates = " and ".join(
-            f"as {w} as {clock.text(x[0])}" for w, x in zip(("early", "late"), sides) if len(x)
-        )
-        action = "Left out" if strays == "drop" else "Kept"
-        other = "keep" if strays == "drop" else "drop"
-        work.note(
-            f"{action} {counted(far, 'stray row')} dated far from the rest, {dates}; "
-            f"strays='{other}' (--strays {other}) {other}s them."
-        )
+        _note_strays(cells, kept, far, clock, strays, work)
     if far == total and strays == "drop":  # a run that resumes has no other rows
         return None
     core = core if far < total else cells
@@ -282,7 +288,7 @@ def _settle_last_bin(
             f"{fact} It raises no alarm, unless unfinished='complete' (--unfinished complete)."
         )
 
-
+# %% ../../nbs/6-internals/4-reader/4-rows/04_timeline.ipynb #3fe4852f
 def _settle_empty_bins(line: Timeline, clock: Clock, options: Options, work: Workspace) -> None:
     if not line.empty:
         return

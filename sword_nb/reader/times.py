@@ -12,7 +12,7 @@ from statistics import median_low
 from typing import NamedTuple
 
 from .bins import Every
-from .clock import DAY, SECOND, Clock
+from .clock import DAY, SECOND
 from .workspace import shown
 
 # %% ../../nbs/6-internals/4-reader/2-values/04_time_columns.ipynb #6de7abfa
@@ -111,7 +111,7 @@ def choose_format(column: Numbers, every: Every | None) -> str:
     )
 
 # %% ../../nbs/6-internals/4-reader/2-values/04_time_columns.ipynb #737984b4
-def number_time_sql(number: str, form: str, clock: Clock) -> str:
+def number_time_sql(number: str, form: str) -> str:
     "SQL for the internal time of the column `number`, which holds times of the given format."
     if form == "number":
         return f"({number} + 0.0)"  # adding zero turns -0 into 0
@@ -121,6 +121,6 @@ def number_time_sql(number: str, form: str, clock: Clock) -> str:
         return f"try_cast({exact} AS BIGINT)"
     if form == "spreadsheet":  # days since 1899-12-30, often saved with five decimals: so to 1 s
         seconds = f"CASE WHEN abs({number}) < 2e6 THEN round(({number} - 25569) * 86400) END"
-        return clock.local_sql(f"make_timestamp(({seconds})::BIGINT * {SECOND})")
+        return f"(({seconds})::BIGINT * {SECOND})"
     digits = f"CASE WHEN {number} = floor({number}) THEN try_cast({number} AS BIGINT)::VARCHAR END"
-    return clock.local_sql(f"try_strptime({digits}, '{'%Y' if form == 'year' else form}')")
+    return f"epoch_us(try_strptime({digits}, '{'%Y' if form == 'year' else form}'))"

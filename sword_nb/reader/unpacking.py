@@ -66,13 +66,13 @@ def _contents(path: Path, label: str) -> Iterator[tuple[IO[bytes] | None, str]]:
         yield opener(path), label
     elif head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         with zipfile.ZipFile(path) as archive:
-            names = sorted(archive.namelist())
-            if {"[Content_Types].xml", "mimetype"} & set(names):  # an office document
+            if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):  # an office document
                 yield None, label
                 return
-            for name in names:
+            for member in sorted(archive.infolist(), key=lambda member: member.filename):
+                name = member.filename  # two members may share it
                 if not (name.endswith("/") or is_clutter(name)):
-                    yield archive.open(name), f"{label}/{shown(name, 200)[1:-1]}"
+                    yield archive.open(member), f"{label}/{shown(name, 200)[1:-1]}"
     else:
         yield None, label
 

@@ -14,7 +14,7 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Integral
@@ -36,9 +36,11 @@ class Options:
 
     every: Any = None
     source: Column = None
-    target: Column = None
+    target: Column | Sequence[Column] = None
     time: Column = None
+    until: Column = None
     weight: Column = None
+    bipartite: bool | None = None
     nodes: str | int | Iterable[Any] = "all"
     timezone: Any = None
     start: Any = None
@@ -55,8 +57,10 @@ class Options:
     sheet: str | None = None
     split_targets: str | None = None
     skip_bad_rows: bool = False
+    progress: bool | None = None
     first_bin: Any = None  # this and the rest are for `read_more`
     past: tuple[Any, int] | None = None
+    earlier: dict[str, Any] | None = None
     on_files: Callable[[list[tuple[Path, str]]], list[tuple[Path, str]]] | None = None
     on_links: Callable[["Workspace"], None] | None = None
 
@@ -66,15 +70,23 @@ class Options:
         one_of("strays (--strays)", self.strays, ("drop", "keep"))
         one_of("day_first", self.day_first, (None, True, False))
         one_of("header", self.header, (None, True, False))
+        one_of("bipartite", self.bipartite, (None, True, False))
         one_of("decimal (--decimal)", self.decimal, (None, ".", ","))
         _check_columns(self)
         _check_text(self)
 
+    @property
+    def targets(self) -> list[Column]:
+        "The columns that were given as targets."
+        return list(self.target) if isinstance(self.target, list | tuple) else [self.target]  # type: ignore[list-item]
+
 # %% ../../nbs/6-internals/4-reader/1-files/01_options_and_workspace.ipynb #dade3f84
 def _check_columns(options: Options) -> None:
-    for role in ("source", "target", "time", "weight"):
-        value = getattr(options, role)
-        unused = value is False and role in ("time", "weight")
+    if not options.targets or (len(options.targets) > 1 and None in options.targets):
+        raise ValueError(f"target is a column or a list of columns, got {options.target!r}")
+    given = [(role, getattr(options, role)) for role in ("source", "time", "until", "weight")]
+    for role, value in given + [("target", column) for column in options.targets]:
+        unused = value is False and role in ("time", "until", "weight")
         if not (value is None or isinstance(value, str) or unused):
             whole_number(f"{role}, if it is not a column's name,", value, 0)
     nodes = options.nodes
@@ -89,7 +101,7 @@ def _check_columns(options: Options) -> None:
             f"nodes (--nodes) is 'all', 'active', a number or a list of names, got {nodes!r}"
         )
 
-
+# %% ../../nbs/6-internals/4-reader/1-files/01_options_and_workspace.ipynb #36926cc9
 def _check_text(options: Options) -> None:
     for name in ("time_format", "separator", "encoding", "sheet", "split_targets"):
         value = getattr(options, name)
@@ -167,6 +179,7 @@ class Workspace:
     def __init__(self, db: duckdb.DuckDBPyConnection, folder: Path) -> None:
         self.db, self.folder = db, folder
         self.notes: list[str] = []
+        self.new_rules: list[str] = []  # those that shaped this read, and that version 1 lacked
         self.unpacked = 0  # bytes that came out of archives
         self._numbers = itertools.count()
 
@@ -178,6 +191,11 @@ class Workspace:
         "Tell the user something, once."
         if sentence not in self.notes:
             self.notes.append(sentence)
+
+    def used_rule(self, rule: str) -> None:
+        "Record that a rule which version 1 of the reader lacked has changed names or links."
+        if rule not in self.new_rules:
+            self.new_rules.append(rule)
 
     def one(self, query: str) -> tuple[Any, ...]:
         "The row of a query that gives one at most, or an empty tuple."
@@ -210,6 +228,9 @@ def workspace(
         if "interrupted" in str(error).lower():  # how DuckDB reports Ctrl-C
             raise KeyboardInterrupt from None
         raise
+    except duckdb.Error as error:
+        cause = shown(str(error).strip().partition("\n")[0], 150)
+        raise ValueError(f"the data cannot be read ({cause}); export it as plain CSV") from error
     finally:
         try:
             if db is not None:
