@@ -1,9 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+ON_PATH := PATH="$(CURDIR)/$(BIN):$$PATH"
+NBDEV := $(ON_PATH) nbdev
 PACKAGING := settings.ini setup.py constraints.txt
 
-.PHONY: demo test lint lab nb experiments bench docs
+.PHONY: demo test lint lab nb experiments bench readme docs
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: try make PYTHON=python3.11")'
@@ -38,7 +40,6 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/python tools/export.py --check
-	$(BIN)/python tools/pages.py --check
 
 test: lint
 	$(BIN)/pytest -n 2 --dist worksteal
@@ -48,7 +49,6 @@ lab: .venv/.lab
 
 nb: .venv/.dev
 	$(BIN)/python tools/refresh.py $(NB)
-	$(BIN)/python tools/pages.py
 
 # Two at a time, but the one that measures time runs alone. The comparison and the README read the
 # stored results, so they come last.
@@ -65,8 +65,27 @@ bench: .venv/.bench
 	SWORD_FULL=1 $(BIN)/python tools/refresh.py $(sort $(wildcard nbs/7[7-9]*.ipynb))
 	$(MAKE) nb NB="nbs/guides/clusters.ipynb nbs/index.ipynb"
 
-docs: .venv/.dev
-	@command -v quarto >/dev/null || { echo "The site needs Quarto: see quarto.org"; exit 1; }
-	rm -rf _proc && $(BIN)/python tools/website.py _proc
-	cd _proc && quarto render --fail-if-warnings
+# Quarto: the one on the PATH, or else conda-forge's, installed in .venv.
+.venv/.quarto: | $(BIN)/python
+	@if command -v quarto >/dev/null; then :; \
+	elif command -v micromamba >/dev/null; then \
+		echo "Installing Quarto from conda-forge in .venv/quarto"; \
+		micromamba create --yes --quiet --prefix "$(CURDIR)/.venv/quarto" -c conda-forge quarto=1.9 && \
+		printf '#!/bin/sh\nexec "%s" run --prefix "%s" quarto "$$@"\n' \
+			"$$(command -v micromamba)" "$(CURDIR)/.venv/quarto" > $(BIN)/quarto && \
+		chmod +x $(BIN)/quarto; \
+	else \
+		echo "This needs Quarto. Install it from https://quarto.org/docs/get-started/,"; \
+		echo "or install micromamba, with which make fetches it."; exit 1; \
+	fi
+	@touch $@
+
+readme: .venv/.dev .venv/.quarto
+	$(BIN)/python tools/refresh.py nbs/index.ipynb
+	rm -rf index_files && $(NBDEV)_readme
+
+docs: .venv/.dev .venv/.quarto
+	rm -rf _proc && $(NBDEV)_proc_nbs
+	cd _proc && $(ON_PATH) quarto render --fail-if-warnings --quiet
 	rm -rf _docs && mv _proc/_docs _docs
+	$(BIN)/python tools/check_site.py _docs

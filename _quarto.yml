@@ -8,11 +8,15 @@ format:
     code-overflow: wrap
     css: styles.css
     tbl-colwidths: false
-    html-math-method: katex
+    html-math-method: mathml
     grid:
-      body-width: 960px
-      sidebar-width: 230px
+      body-width: 920px
+      sidebar-width: 280px
       margin-width: 170px
+
+# For the README, which nbdev_readme renders from index.ipynb.
+wrap: none
+filters: [readme_links.lua]
 
 website:
   search: true

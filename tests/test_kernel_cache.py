@@ -17,7 +17,9 @@ def toy(tmp_path):
     package.mkdir()
     jit = "from sword_nb.kernels.compiled import jit\n@jit\n"
     (package / "callee.py").write_text(f"{jit}def part(): return 1")
-    (package / "caller.py").write_text(f"from .callee import part\n{jit}def answer(): return part()")
+    (package / "caller.py").write_text(
+        f"from .callee import part\n{jit}def answer(): return part()"
+    )
 
     def run(**options):
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import nbformat
@@ -10,12 +11,15 @@ import pytest
 from nbclient import NotebookClient
 
 ROOT = Path(__file__).parent.parent
-NOTEBOOKS = sorted(
-    p for p in (ROOT / "nbs").rglob("*.ipynb") if "_checkpoints" not in p.parent.name
-)
+NBS = ROOT / "nbs"
+NOTEBOOKS = [
+    path
+    for path in sorted(NBS.rglob("*.ipynb"))
+    if "_checkpoints" not in path.parent.name and '"code"' in path.read_text(encoding="utf-8")
+]
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: str(path.relative_to(NBS))[:-6])
 def test_notebook_runs(path, tmp_path):
     programs = Path(sys.executable).parent
     environment = os.environ | {
@@ -25,7 +29,10 @@ def test_notebook_runs(path, tmp_path):
     }
     command = [programs / "nbdev_test", "--path", path, "--n_workers", "0", "--do_print"]
     done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
+    said = done.stdout + done.stderr
+    if done.returncode and find_spec("torch") is None and "No module named 'torch'" in said:
+        pytest.skip("needs PyTorch")
+    assert done.returncode == 0, said
     assert f"Completed {path}" in done.stdout
 
 
