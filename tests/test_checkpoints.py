@@ -99,7 +99,7 @@ def test_a_damaged_file_is_refused_or_harmless(saved, place, bit, cut):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "newer sword_nb"),
+        ({"version": 3}, "newer sword_nb"),
         ({"format": "x"}, "not a sword_nb"),
         ({"detector": "os.system"}, "define that class"),
     ],

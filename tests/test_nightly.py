@@ -1,9 +1,13 @@
 """Runs that resume, against one unbroken run."""
 
+import io
 import json
+import os
 import shutil
 import tempfile
+import zipfile
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -13,6 +17,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sword_nb as sw
+from sword_nb.pipeline import late_rows, nightly
+from sword_nb.pipeline.loading import read_checkpoint
 
 READINGS = [
     {"every": "1d"},
@@ -31,18 +37,155 @@ def joined(runs):
     return np.concatenate([run.scores for run in runs]), [a for run in runs for a in run.alarms]
 
 
-@pytest.mark.parametrize("options", READINGS, ids=["monitor", "weighted monitor", "sword"])
-@settings(max_examples=4)
-@given(cuts=st.sets(st.integers(1, 7999), min_size=2, max_size=3), grown=st.booleans())
-def test_any_cuts_give_the_unbroken_run(mail, options, cuts, grown):
-    whole, cuts = sw.detect(mail, **options), [0, *sorted(cuts), len(mail)]
+NIGHT = st.fixed_dictionaries(
+    {
+        "stop": st.integers(200, 6400),  # the rows that exist so far
+        "export": st.sampled_from(["grown", "new rows", "overlap", "half a line", "no newline"]),
+        "reach": st.integers(1, 400),  # of an overlap, in rows; of half a line, in characters
+        "mishap": st.sampled_from([None, "run twice", "report fails", "state fails"]),
+    }
+)
+
+
+def tonights_file(lines, start, night):
+    """The text of one export, if the last held the rows before `start`."""
+    stop, export = night["stop"], night["export"]
+    first = {"grown": 0, "half a line": 0, "overlap": max(start - night["reach"], 0)}
+    text = "".join([lines[0], *lines[1 + first.get(export, start) : 1 + stop]])
+    if export == "half a line":
+        return text + lines[1 + stop][: night["reach"] % len(lines[1 + stop])]
+    return text.rstrip() if export == "no newline" else text
+
+
+def fail(*arguments, **options):
+    raise ValueError("the disk is full")
+
+
+def run_night(path, mishap, options):
+    """The results that reach the user, if the night's run meets `mishap`."""
+    told = []
+    if mishap == "report fails":  # and nobody runs it again
+        with pytest.raises(ValueError, match="the disk is full"):
+            sw.detect(path, deliver=fail, **options)
+        return told
+    if mishap == "state fails":
+        with patch.object(nightly, "save", fail), pytest.raises(ValueError, match="disk is full"):
+            sw.detect(path, deliver=told.append, **options)
+    for _ in range(2 if mishap == "run twice" else 1):
+        sw.detect(path, deliver=told.append, **options)
+    return told
+
+
+@settings(max_examples=int(os.environ.get("SWORD_NIGHTS", 6)))
+@given(
+    nights=st.lists(NIGHT, min_size=3, max_size=4, unique_by=lambda night: night["stop"]),
+    options=st.sampled_from(READINGS),
+    time_last=st.booleans(),
+)
+def test_random_nights_give_the_findings_of_one_run(mail, nights, options, time_last):
+    log = mail[:6500].copy()
+    log.loc[3500:3599, "source"] = "p1"  # for a day, one person writes to a hundred strangers
+    log.loc[3500:3599, "target"] = [f"stranger{i}" for i in range(100)]
+    log = log if time_last else log[["time", "source", "target"]]
+    lines = log.to_csv(index=False).splitlines(keepends=True)
+    last = {"stop": len(log), "export": "new rows", "reach": 0, "mishap": None}
+    runs, start = [], 0
     with tempfile.TemporaryDirectory() as folder:
-        parts = [mail[0 if grown else a : b] for a, b in zip(cuts, cuts[1:])]
-        runs = [sw.detect(part, state=Path(folder, "state"), **options) for part in parts]
+        path, strict = Path(folder, "log.csv"), {"state": Path(folder, "state"), "late": "stop"}
+        for night in [*sorted(nights, key=lambda night: night["stop"]), last]:
+            path.write_text(tonights_file(lines, start, night))
+            runs += run_night(path, night["mishap"], options | strict)
+            start = night["stop"]
+    whole = sw.detect(log, **options)
     scores, alarms = joined(runs)
     assert np.array_equal(scores, whole.scores[:-1], equal_nan=True)
     assert alarms == whole.alarms != []
-    assert not any("Late" in note for run in runs for note in run.notes)
+    assert [index for run in runs for index in run.incidents] == whole.incidents
+    for run in runs:
+        for index, told in run.explanations.items():
+            assert told.get("explanation") == whole.explanations.get(index, {}).get("explanation")
+
+
+def test_an_overlap_is_not_late_but_a_new_row_in_it_is(mail, tmp_path):
+    strict = {"every": "1d", "state": tmp_path / "state", "late": "stop"}
+    sw.detect(mail[:4000], **strict)
+    sw.detect(mail[3750:4150], **strict)
+    sw.detect(mail[3750:4000], **strict)  # an older export, once more
+    for row in (3905, 4050):  # in the first bin of the overlap, which is not whole, and in another
+        straggler = mail[row : row + 1].assign(source="someone else")
+        with pytest.raises(ValueError, match="1 new row before"):
+            sw.detect(pd.concat([mail[3900:4300], straggler]), **strict)
+    grown = pd.concat([mail[:4300], straggler])
+    assert any("Late" in note for note in sw.detect(grown, state=strict["state"]).notes)
+    sw.detect(grown, **strict)  # it is told once
+
+
+def test_the_ledger_stays_bounded_and_still_tells_overlaps(mail, tmp_path, monkeypatch):
+    monkeypatch.setattr(late_rows, "MOST_PRINTS", 40)  # less than a bin
+    monkeypatch.setattr(late_rows, "MOST_SPANS", 10)
+    strict = {"every": "1d", "state": tmp_path / "state", "late": "stop"}
+    for rows in (mail[:2000], mail[1750:2200], mail[:2400], mail[2400:2600]):
+        sw.detect(rows, **strict)
+    ledger = read_checkpoint(strict["state"])[1]["ledger"]
+    judged = (mail.time < mail.time[2599].floor("D")).sum()
+    assert (len(ledger["prints"]), len(ledger["counts"]), ledger["counts"].sum()) == (40, 10, judged)
+    with pytest.raises(ValueError, match="2 new rows"):
+        sw.detect(pd.concat([mail[2300:2302].assign(source="x"), mail[2600:2700]]), **strict)
+
+
+@pytest.mark.parametrize("order", ["time", "source"])
+def test_a_complete_last_line_with_no_newline_counts(mail, tmp_path, order):
+    runs = []
+    for part in (mail[:1000], mail[:0], mail[1000:1300]):
+        text = part.sort_values(order).to_csv(index=False).rstrip()
+        runs.append(sw.detect(io.StringIO(text), every="1d", state=tmp_path / "state", late="stop"))
+    volumes = np.concatenate([run.snapshots.counts for run in runs])
+    assert volumes.tolist() == sw.read_edges(mail[:1300], every="1d").counts[:-1].tolist()
+
+
+@pytest.mark.parametrize(
+    ("columns", "cut"),
+    [(["time", "source", "target"], 2), (["source", "target", "time"], 11), (["source", "target", "time"], 25)],
+    ids=["in a name", "to an earlier date", "to two cells"],
+)
+def test_a_half_written_line_leaves_no_trace(mail, tmp_path, columns, cut):
+    log, path = mail[columns], tmp_path / "log.csv"
+    runs = []
+    for text in (log[:1550].to_csv(index=False)[:-cut], log[:1800].to_csv(index=False)):
+        path.write_text(text)
+        runs.append(sw.detect(path, every="1d", state=tmp_path / "state", late="stop"))
+    whole = sw.detect(path, every="1d")
+    assert pd.concat([run.to_frame() for run in runs]).volume.equals(whole.to_frame().volume[:-1])
+
+
+def test_with_empty_bins_dropped_the_first_gap_may_come_later(mail, tmp_path):
+    log, options = mail[~mail.time.between("2024-02-01", "2024-02-04")], {"every": "1d", "empty": "drop"}
+    runs = [sw.detect(part, state=tmp_path / "state", **options) for part in (log[:2500], log)]
+    assert np.array_equal(joined(runs)[0], sw.detect(log, **options).scores[:-1], equal_nan=True)
+
+
+def test_one_long_name_widens_no_other(mail, tmp_path):
+    log = mail[:5000].assign(time=pd.Timestamp("2024-01-01 09:00"))
+    log.loc[0, "source"] = "x" * 2000
+    for _ in range(2):
+        sw.detect(log, every="1d", state=tmp_path / "state")
+    with zipfile.ZipFile(tmp_path / "state") as state:
+        assert sum(member.file_size for member in state.infolist()) < 100 * len(log)
+    held = read_checkpoint(tmp_path / "state")[1]["held"]
+    assert held[0].dtype == object and sorted(held[0]) == sorted(log.source)
+
+
+def test_links_that_last_need_an_end(mail, tmp_path):
+    log = mail[:2000].assign(stop=mail.time + pd.Timedelta(days=3))
+    options = {"every": "1d", "time": "time", "until": "stop"}
+    with pytest.raises(ValueError, match="--end"):
+        sw.detect(log, state=tmp_path / "state", **options)
+    runs = [
+        sw.detect(log[log.time < end], end=end, state=tmp_path / "state", late="stop", **options)
+        for end in ("2024-01-12 03:00", "2024-01-18")
+    ]
+    whole = sw.detect(log, end="2024-01-18", **options)
+    assert np.concatenate([run.snapshots.counts for run in runs]).tolist() == whole.snapshots.counts.tolist()
 
 
 @pytest.mark.parametrize("every", ["1d", None])

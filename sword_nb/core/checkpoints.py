@@ -11,6 +11,8 @@ import json
 import os
 import shutil
 import uuid
+from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -21,17 +23,29 @@ from .. import __version__
 
 # %% ../../nbs/6-internals/2-core/07_writing_checkpoints.ipynb #c5
 FORMAT_NAME = "sword_nb.checkpoint"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Arrays = dict[str, NDArray[Any]]
 
 
+def _encode_names(names: NDArray[Any], arrays: Arrays) -> Any:
+    numbers: dict[str, int] = {}
+    entries = [numbers.setdefault(name, len(numbers)) for name in names.flat]
+    positions = np.array(entries, np.int32).reshape(names.shape)
+    return {"names": [list(numbers), encode(positions, arrays)]}
+
+
 def encode(value: Any, arrays: Arrays) -> Any:
+    "`value` in JSON's types. Its arrays are added to `arrays`."
     if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
         name = f"array{len(arrays)}"
         arrays[name] = np.asarray(value)
         return {"array" if isinstance(value, np.ndarray) else "scalar": name}
+    if isinstance(value, np.ndarray) and all(isinstance(item, str) for item in value.flat):
+        return _encode_names(value, arrays)
     if value is None or isinstance(value, bool | int | float | str):
         return value
+    if isinstance(value, datetime):
+        return {"date": [value.isoformat(), getattr(value.tzinfo, "key", None)]}
     if isinstance(value, dict):
         return {"dict": [[encode(k, arrays), encode(v, arrays)] for k, v in value.items()]}
     if isinstance(value, list | tuple):
@@ -39,11 +53,19 @@ def encode(value: Any, arrays: Arrays) -> Any:
         return items if isinstance(value, list) else {"tuple": items}
     raise ValueError(
         f"a {type(value).__name__} cannot be saved; settings and state may hold only numbers, "
-        "strings, arrays of those, lists, tuples and dictionaries"
+        "strings, arrays of those, dates, lists, tuples and dictionaries"
     )
+
+# %% ../../nbs/6-internals/2-core/07_writing_checkpoints.ipynb #c6
+def _decode_date(text: str, zone: str | None) -> datetime:
+    import pandas as pd
+
+    date = pd.Timestamp(text)
+    return date if zone is None else date.tz_convert(zone)
 
 
 def decode(value: Any, arrays: Arrays) -> Any:
+    "What `encode` was given."
     if isinstance(value, list):
         return [decode(item, arrays) for item in value]
     if not isinstance(value, dict):
@@ -51,9 +73,24 @@ def decode(value: Any, arrays: Arrays) -> Any:
     ((tag, content),) = value.items()
     if tag in ("array", "scalar"):
         return arrays[content] if tag == "array" else arrays[content][()]
+    if tag == "names":
+        names, positions = decode(content, arrays)
+        return np.array(names, object)[positions]
+    if tag == "date":
+        return _decode_date(*content)
     return {"dict": dict, "tuple": tuple}[tag](decode(content, arrays))
 
 # %% ../../nbs/6-internals/2-core/07_writing_checkpoints.ipynb #c8
+def _flush_folder(folder: Path) -> None:
+    "Make a renaming outlast a power cut, where the system can."
+    with suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
+
+
 def _replace(path: Path, content: bytes) -> None:
     target = Path(os.path.realpath(path))  # through a link, which stays a link
     partial = target.with_name(f".{target.name[:100]}.{uuid.uuid4().hex[:8]}.partial")
@@ -65,6 +102,7 @@ def _replace(path: Path, content: bytes) -> None:
             file.flush()
             os.fsync(file.fileno())
         os.replace(partial, target)
+        _flush_folder(target.parent)
     except OSError as error:
         raise ValueError(
             f"{path}: cannot write the state ({error.strerror}); "

@@ -7,52 +7,129 @@ __all__ = ['remote_signatures']
 
 # %% ../../nbs/6-internals/7-pipeline/03_cluster.ipynb #c2
 import os
+import pkgutil
+import stat
 import tempfile
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator
-from contextlib import ExitStack
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
+from .. import __version__
 from ..core.detector import Detector, Signature
-from ..core.graphs import Graph, as_snapshot
+from ..core.graphs import Graph
+from ..core.streams import as_snapshots
 from ..kernels.compiled import thread_limit
 from ..reader.stream import EdgeStream
 
 # %% ../../nbs/6-internals/7-pipeline/03_cluster.ipynb #c5
-_Pairs = list[tuple[Signature, Any]]
-_TASK_ROWS, _TASK_SNAPSHOTS, _TASK_GRAPHS = 5_000_000, 2000, 32
-
-
-def _task(detector: Detector, part: Iterable[Graph], start: int) -> _Pairs:
-    with thread_limit(1):
-        return list(detector.signatures(part, start=start))
-
-
-def _file_parts(stream: EdgeStream, folder: str, cores: int) -> Iterator[Any]:
-    count = max(4 * cores, int(stream.counts.sum()) // _TASK_ROWS)
-    for part in stream.to_parquet(folder).split(count):
-        yield from (part[i : i + _TASK_SNAPSHOTS] for i in range(0, len(part), _TASK_SNAPSHOTS))
-
-
-def _graph_parts(graphs: Iterable[Graph]) -> Iterator[Any]:
-    snapshots = map(as_snapshot, graphs)
-    while part := tuple(islice(snapshots, _TASK_GRAPHS)):
-        yield part
-
-
-def _shared_folder(shared: str | os.PathLike[str] | None) -> tempfile.TemporaryDirectory[str]:
+@contextmanager
+def _shared_folder(shared: str | os.PathLike[str] | None) -> Iterator[Path]:
     try:
-        return tempfile.TemporaryDirectory(prefix="sword-", dir=shared, ignore_cleanup_errors=True)
+        folder = tempfile.TemporaryDirectory(
+            prefix="sword-", dir=shared, ignore_cleanup_errors=True
+        )
     except OSError as error:
         raise ValueError(
             f"cannot write in {shared} ({error.strerror}); shared= (--shared) must be a folder "
             "that every worker sees under the same path"
         ) from None
+    with folder:
+        yield Path(folder.name)
+
+
+def _open_to_group(folder: Path) -> None:
+    "Let the group of the folder above read `folder` and its files, if it can read that one."
+    above = folder.parent.stat()
+    if not above.st_mode & stat.S_IRGRP or not hasattr(os, "chown"):
+        return
+    with suppress(OSError):  # we are not in that group, or the file system has no owners
+        for path in [*folder.iterdir(), folder]:
+            if path.stat().st_gid != above.st_gid:
+                os.chown(path, -1, above.st_gid)
+            access = stat.S_IRGRP | (stat.S_IXGRP if path.is_dir() else 0)
+            path.chmod(stat.S_IMODE(path.stat().st_mode) | access)
 
 # %% ../../nbs/6-internals/7-pipeline/03_cluster.ipynb #c7
+_TASK_ROWS = 5_000_000  # some seconds of work
+_TASK_SNAPSHOTS = 2000  # bounds the signatures that one task returns
+_TASK_GRAPHS = 32  # of graphs in memory, which have to be sent
+_TASKS_PER_CORE = 4  # so that a slow task does not leave the other cores idle
+
+
+def _task(method: Any, part: Iterable[Graph], start: int) -> list[tuple[Signature, Any]]:
+    with thread_limit(1):
+        return list(method.signatures(part, start=start))
+
+
+def _file_parts(stream: EdgeStream, shared: Any, cores: int, cleanup: ExitStack) -> Iterator[Any]:
+    folder = cleanup.enter_context(_shared_folder(shared))
+    handle = stream.to_parquet(folder)
+    if shared is not None:
+        _open_to_group(folder)
+    count = max(_TASKS_PER_CORE * cores, int(stream.counts.sum()) // _TASK_ROWS)
+    for part in handle.split(count):
+        yield from (part[i : i + _TASK_SNAPSHOTS] for i in range(0, len(part), _TASK_SNAPSHOTS))
+
+
+def _graph_parts(graphs: Iterable[Graph], start: int) -> Iterator[Any]:
+    snapshots = as_snapshots(graphs, start)
+    while part := tuple(islice(snapshots, _TASK_GRAPHS)):
+        yield part
+
+# %% ../../nbs/6-internals/7-pipeline/03_cluster.ipynb #c96098c3
+def _check_versions(client: Any) -> None:
+    question = pkgutil.resolve_name, "sword_nb:__version__"
+    answers = client.run(*question, on_error="return")
+    try:
+        answers["the scheduler"] = client.run_on_scheduler(*question)
+    except ImportError as error:
+        answers["the scheduler"] = error
+    for machine, answer in answers.items():
+        if isinstance(answer, OSError) or answer == __version__:  # Dask replaces a lost worker
+            continue
+        fault = f"has sword_nb {answer}" if isinstance(answer, str) else "cannot import sword_nb"
+        raise ValueError(
+            f"{machine.replace('tcp://', 'the worker at tcp://')} {fault}; install sword_nb "
+            f"{__version__}, with its cluster extra, on every machine of the cluster"
+        )
+
+# %% ../../nbs/6-internals/7-pipeline/03_cluster.ipynb #851597b0
+@contextmanager
+def _plain_errors() -> Iterator[None]:
+    from distributed import KilledWorker
+    from distributed.client import ClosedClientError
+    from distributed.comm import CommClosedError
+
+    try:
+        yield
+    except KilledWorker:
+        raise ValueError(
+            "the cluster's workers keep dying on one task; see their logs. They may lack memory "
+            "for one snapshot, which smaller bins would mend"
+        ) from None
+    except ImportError as error:  # on a worker that joined after the check
+        raise ValueError(
+            f"a worker lacks a package ({error}); install sword_nb {__version__} on every machine"
+        ) from None
+    except (CommClosedError, ClosedClientError, CancelledError, TimeoutError) as error:
+        raise ValueError(
+            "the connection to the cluster's scheduler was lost, and nothing was saved; "
+            "start the scheduler again, or run without the cluster"
+        ) from error
+
+
+def _cancel(client: Any, running: Iterable[Any]) -> None:
+    if client.status == "running":
+        for future in running:
+            future.release()
+
+# %% ../../nbs/6-internals/7-pipeline/03_cluster.ipynb #65f1dfde
 def remote_signatures(
-    detector: Detector,
+    detector: Any,
     graphs: Iterable[Graph],
     client: Any,
     *,
@@ -62,18 +139,20 @@ def remote_signatures(
     "`detector.signatures`, on a Dask `client`. Its workers must see the folder `shared`."
     if not hasattr(client, "nthreads"):
         raise ValueError(f"client must be a dask.distributed.Client, got {type(client).__name__}")
-    blank, cores = detector.fresh(), max(sum(client.nthreads().values()), 1)
+    blank = detector.fresh() if isinstance(detector, Detector) else detector
     running: deque[Any] = deque()
-    with ExitStack() as cleanup:
+    with _plain_errors(), ExitStack() as cleanup:
+        cores = max(sum(client.nthreads().values()), 1)
+        _check_versions(client)
         if isinstance(graphs, EdgeStream) and len(graphs):
-            parts = _file_parts(graphs, cleanup.enter_context(_shared_folder(shared)), cores)
-        else:  # graphs in memory have to be sent
-            parts = _graph_parts(graphs)
-        cleanup.callback(lambda: running and client.cancel(list(running)))
+            parts = _file_parts(graphs, shared, cores, cleanup)
+        else:
+            parts = _graph_parts(graphs, start)
+        cleanup.callback(_cancel, client, running)
         for part in parts:
             running.append(client.submit(_task, blank, part, start, pure=False))
             start += len(part)
-            if len(running) > 4 * cores:
+            if len(running) > _TASKS_PER_CORE * cores:
                 yield from running.popleft().result()
         while running:
             yield from running.popleft().result()

@@ -18,6 +18,7 @@ import numpy as np
 
 from ..core.checkpoints import FORMAT_NAME, FORMAT_VERSION, Arrays, class_name, decode
 from ..core.detector import Detector
+from ..core.settings import setting_names
 from .registry import detector_class
 
 # %% ../../nbs/6-internals/7-pipeline/02_loading_checkpoints.ipynb #c10
@@ -69,24 +70,32 @@ def read_checkpoint(path: str | os.PathLike[str]) -> tuple[Detector, Any]:
     "The detector in a checkpoint, and the `extra` that was saved with it."
     header, arrays = _open(path)
     try:
-        name, index = str(header["detector"]), int(header["index"])
-        settings, state, extra = (
-            decode(header[key], arrays) for key in ("settings", "state", "extra")
-        )
-        settings, state = dict(settings), dict(state)
-    except (KeyError, TypeError, ValueError) as error:
+        name = str(header["detector"])
+        index = int(header["index"])
+        settings = dict(decode(header["settings"], arrays))
+        state = dict(decode(header["state"], arrays))
+        extra = decode(header["extra"], arrays)
+    except (LookupError, TypeError, ValueError) as error:
         raise _damaged(path) from error
     if (kind := _find_class(name)) is None:
         raise ValueError(f"{path} holds the detector {name!r}; import or define that class first")
-    if unknown := settings.keys() - kind.__dataclass_fields__.keys():
+    if unknown := settings.keys() - set(setting_names(kind)):
         raise ValueError(
             f"{path} has the setting {min(unknown)!r}, which this {name} lacks; upgrade"
         )
     detector = kind(**settings)
-    detector.index, detector.state = index, state
+    detector.index = index
+    detector.state = state
     return detector, extra
 
-
+# %% ../../nbs/6-internals/7-pipeline/02_loading_checkpoints.ipynb #40453364
 def load(path: str | os.PathLike[str]) -> Detector:
-    "The detector that `detector.save(path)` wrote, ready for its next snapshot."
+    """The detector that `detector.save(path)` wrote, ready for its next snapshot.
+
+    >>> detector = sw.Sword(k=4)
+    >>> result = detector.run(sw.synthetic.er(n=30)[:40])
+    >>> detector.save("state.npz")
+    >>> sw.load("state.npz").index
+    40
+    """
     return read_checkpoint(path)[0]
