@@ -72,7 +72,7 @@ def _output(options: dict[str, Any]) -> Callable[[Any], None]:
     if (plot := options.pop("plot", None)) is not None:
         reports.check_plot_path(plot)
     if (report := options.pop("report", None)) is not None:
-        pass  # CHECKREPORT
+        reports.check_report_path(report)
     as_text: Callable[[Any], str] = (
         reports.to_json if as_json else reports.to_csv if as_csv else str
     )
@@ -159,7 +159,7 @@ def _inspect(data: Any, options: dict[str, Any]) -> int:
 
 # %% ../nbs/6-internals/7-pipeline/07_sword_command.ipynb #808ed01f
 def _step_line(step: Any, as_json: bool) -> str:
-    from sword_nb.pipeline.reports import _plain as plain_value
+    from sword_nb.pipeline.reports import plain_value
     from sword_nb.reader.clock import time_text
 
     if as_json:

@@ -131,7 +131,7 @@ def reading_options(bookmark: Bookmark, given: dict[str, Any]) -> dict[str, Any]
         bookmark.hints[name] = given[name]
     others = {name: value for name, value in given.items() if name not in shaping}
     chosen = {name: value for name, value in bookmark.options.items() if value is not None}
-    return {k: v for k, v in (bookmark.hints | others | chosen).items() if k != "earlier"}
+    return bookmark.hints | others | chosen
 
 
 def place_options(bookmark: Bookmark) -> dict[str, Any]:
@@ -168,7 +168,7 @@ def learnt_hints(about: Description) -> dict[str, Any]:
     "The arguments with which more of the same log is read in the same way."
     if not about.rows:
         return {}
-    hints: dict[str, Any] = {"time_format": about.time_format}  # EARLIER
+    hints: dict[str, Any] = {"time_format": about.time_format, "earlier": about.reading}
     if about.day_first is not None:
         hints["day_first"] = about.day_first
     columns = _columns(about)

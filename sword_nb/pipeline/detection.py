@@ -82,7 +82,7 @@ def _request(
         return cleanup.enter_context(closing(remote))
 
     reading, settings = split_options(options)
-    if progress is not None and "progress" in _READING:
+    if progress is not None:
         reading["progress"] = progress
     signatures = local_signatures if client is None else on_cluster
     return Request(settings=settings, reading=reading, progress=progress, signatures=signatures)
