@@ -118,7 +118,10 @@ def _draw_series(
     assert story.history is not None
     totals = total_volumes(story.history, axis.indices)
     rows = [totals, *node_series(story.history, names, axis.indices)]
-    labels = [f"All, {volume_name(story)}", *(plot_text(name, 24) for name in names)]
+    labels = [
+        f"All, {plot_text(volume_name(story), 12)} {story.axis.unit}",
+        *(plot_text(name, 24) for name in names),
+    ]
     for side, colour in (contrast.before, LESS), (contrast.after, MORE):
         span = axis.at(side[0]) - axis.gap / 2, axis.at(side[-1]) + axis.gap / 2
         for row in range(len(rows)):

@@ -142,7 +142,8 @@ def named_nodes(contrast: Contrast, given: Sequence[Any] = ()) -> list[int]:
     if known := [position[str(name)] for name in given if str(name) in position]:
         return known[:NAMED]
     moves = contrast.by_node(contrast.moves)
-    return [int(i) for i in np.argsort(-moves, kind="stable")[:NAMED] if moves[i] > 0]
+    share = moves / np.maximum(contrast.by_node(contrast.old + contrast.new), np.finfo(float).tiny)
+    return [int(i) for i in np.argsort(-moves * share, kind="stable")[:NAMED] if moves[i] > 0]
 
 
 def describe(story: Story, contrast: Contrast) -> str:
@@ -150,9 +151,9 @@ def describe(story: Story, contrast: Contrast) -> str:
     old, new = contrast.by_node(contrast.old), contrast.by_node(contrast.new)
     lost = np.count_nonzero((contrast.old > 0) & (contrast.new == 0))
     gained = np.count_nonzero((contrast.old == 0) & (contrast.new > 0))
-    text = f"From {number_text(contrast.old.sum())} to {number_text(contrast.new.sum())} "
-    text += f"({volume_name(story)}), with {counted(lost, 'link')} lost "
-    text += f"and {gained:,} gained."
+    totals = f"{number_text(contrast.old.sum())} to {number_text(contrast.new.sum())}"
+    text = f"The {volume_name(story)} went from {totals} {story.axis.unit}, "
+    text += f"with {counted(lost, 'link')} lost and {gained:,} gained."
     figures = [
         f"{contrast.names[i]} ({number_text(old[i])} to {number_text(new[i])})"
         for i in named_nodes(contrast)[:3]

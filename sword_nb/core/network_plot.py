@@ -48,7 +48,8 @@ def changed_part(contrast: Contrast, named: list[int]) -> Contrast:
         nodes = np.sort(_chosen_nodes(contrast, named, order))
         order = order[np.isin(contrast.ends[:, order], nodes).all(axis=0)]
     _, first = np.unique(contrast.ends[:, order].T, return_index=True)  # each node's best link
-    links = list(dict.fromkeys([*order[first // 2], *order[:_LINKS]]))[:_LINKS]
+    theirs = order[np.isin(contrast.ends[:, order], named).any(axis=0)][: _LINKS // 2]
+    links = list(dict.fromkeys([*order[first // 2], *theirs, *order[:_LINKS]]))[:_LINKS]
     return contrast._replace(
         ends=np.searchsorted(nodes, contrast.ends[:, links]),
         old=contrast.old[links],
@@ -72,6 +73,16 @@ def _relax(places: NDArray[Any], steps: Floats) -> NDArray[Any]:
     return places
 
 
+def _spread(places: Floats) -> Floats:
+    "Push apart the nodes that would touch, as those of a dense core do."
+    room = min(0.3, 1.35 / np.sqrt(len(places)))  # they then cover about half of the square
+    for _ in range(_ROUNDS // 3):
+        away = places[:, None] - places
+        apart = np.maximum(np.linalg.norm(away, axis=2, keepdims=True), 1e-9)
+        places = (places + 0.4 * (away * np.maximum(room / apart - 1, 0)).sum(axis=1)).clip(-1, 1)
+    return places
+
+# %% ../../nbs/6-internals/3-pictures/08_drawing_a_network.ipynb #66f24b56
 def layout(part: Contrast) -> Floats:
     "A place in the square from -1 to 1 for each node."
     import networkx as nx
@@ -87,7 +98,7 @@ def layout(part: Contrast) -> Floats:
     places = np.column_stack([relaxed.real, relaxed.imag])
     places -= (places.min(axis=0) + places.max(axis=0)) / 2
     extent = np.abs(places).max(axis=0)
-    return np.asarray(places / np.maximum(extent, 0.7 * extent.max()))
+    return _spread(places / np.maximum(extent, 0.7 * extent.max()))
 
 # %% ../../nbs/6-internals/3-pictures/08_drawing_a_network.ipynb #779e4d9d
 _RATIO = 1.5
@@ -123,7 +134,7 @@ def link_kinds(contrast: Contrast, after: bool) -> dict[str, NDArray[np.bool_]]:
 
 # %% ../../nbs/6-internals/3-pictures/08_drawing_a_network.ipynb #8266f739
 _LABEL_SIZE = 9  # points
-_ALL_LABELLED = 16  # up to this many nodes, each has a label
+_ALL_LABELLED = 20  # up to this many nodes, each has a label
 _REACH = 1.14  # the picture's half width, in the layout's units
 
 
@@ -165,24 +176,38 @@ def _draw_labels(ax: "Axes", part: Contrast, places: Floats, named: list[int]) -
         )
 
 # %% ../../nbs/6-internals/3-pictures/08_drawing_a_network.ipynb #a54ec5d1
+_FEW_LINKS, _FADED = 100, 0.4
+
+
+def _widths(part: Contrast, after: bool) -> Floats:
+    "The width of each link, in points. Where all weigh about the same, none is thick."
+    both = np.concatenate([part.old, part.new])
+    heaviest = max(both.max(), 8 * np.median(both[both > 0])) if both.any() else 1
+    return np.asarray(0.3 + 2.9 * np.sqrt((part.new if after else part.old) / heaviest))
+
+
+def _draw_links(ax: "Axes", part: Contrast, places: Floats, named: list[int], after: bool) -> None:
+    from matplotlib.collections import LineCollection
+
+    widths = _widths(part, after)
+    near = np.isin(part.ends, named).any(axis=0) | (len(widths) <= _FEW_LINKS)
+    for kind, chosen in link_kinds(part, after).items():
+        colour, line, alpha = LINK_STYLES[kind]
+        for links, fade in (chosen & ~near, _FADED), (chosen & near, 1):
+            if links.any():
+                style: dict[str, Any] = {"colors": colour, "linestyles": [line], "label": kind}
+                style |= {"linewidths": widths[links], "alpha": alpha * fade}
+                ax.add_collection(LineCollection(list(places[part.ends.T[links]]), **style))
+
+# %% ../../nbs/6-internals/3-pictures/08_drawing_a_network.ipynb #791148e6
 def draw_network(
     ax: "Axes", whole: Contrast, part: Contrast, places: Floats, named: list[str], after: bool
 ) -> None:
     "Draw `part` of a graph as it was before, or `after`."
-    from matplotlib.collections import LineCollection
-
     ax.set(xlim=(-_REACH, _REACH), ylim=(-_REACH, _REACH), xticks=[], yticks=[])
     ax.set_axis_off()
-    heaviest = max(part.old.max(initial=0), part.new.max(initial=0)) or 1
-    even = len(np.unique(np.concatenate([part.old, part.new, [0]]))) <= 2
-    widths = 0.4 + (0.7 if even else 2.8) * np.sqrt((part.new if after else part.old) / heaviest)
-    for kind, links in link_kinds(part, after).items():
-        colour, line, alpha = LINK_STYLES[kind]
-        segments = list(places[part.ends.T[links]])
-        style = {"colors": colour, "linestyles": [line], "alpha": alpha, "label": kind}
-        ax.add_collection(
-            LineCollection(segments, linewidths=widths[links] if segments else 1, **style)
-        )
+    labelled = [part.names.index(name) for name in named]
+    _draw_links(ax, part, places, labelled, after)
     position = {name: i for i, name in enumerate(whole.names)}
     sides = np.array([whole.by_node(whole.old), whole.by_node(whole.new)])
     sides = sides[:, [position[name] for name in part.names]]
@@ -192,4 +217,4 @@ def draw_network(
     area = np.where(marked, 22, 9) + 90 * volume / (sides.max(initial=0) or 1)
     face = np.where(volume > 0, edge, "white")
     ax.scatter(*places.T, s=area, c=face.tolist(), edgecolors=edge.tolist(), lw=0.7, zorder=3)
-    _draw_labels(ax, part, places, [part.names.index(name) for name in named])
+    _draw_labels(ax, part, places, labelled)

@@ -29,6 +29,7 @@ from sword_nb.core.plots import (
 from sword_nb.core.story import (
     Finding,
     Story,
+    cycles,
     main_cycle,
     readable_indices,
     strongest_first,
@@ -118,10 +119,17 @@ _DENSE = 500  # snapshots, beyond which the mean over a cycle is easier to read 
 
 
 def _running_mean(values: Floats, length: int) -> Floats:
+    "The mean of the `length` values around each; NaN at the ends."
     means = np.full(len(values), np.nan)
     inner = np.convolve(values, np.ones(length) / length, "valid")
     means[length // 2 : length // 2 + len(inner)] = inner
     return means
+
+
+def _round_down(value: float) -> float:
+    "The nearest of 1, 2, 5, 10, 20, ... that is not above `value`."
+    power = 10.0 ** np.floor(np.log10(value))
+    return float(power * max(digit for digit in (0.5, 1, 2, 5) if digit * power <= value))
 
 
 def _scale_volume(ax: "Axes", volume: Floats, smooth: Floats, name: str) -> None:
@@ -129,14 +137,13 @@ def _scale_volume(ax: "Axes", volume: Floats, smooth: Floats, name: str) -> None
     top = 1.08 * float(np.nanmax(volume)) if len(known) else 1
     if len(known) and top > _WIDE_RANGE * np.quantile(known, 0.25) > 0:
         ax.set_yscale("function", functions=(lambda y: np.sqrt(np.maximum(y, 0)), np.square))
-        ticks = [float(f"{top * share**2:.0e}") for share in (0, 0.2, 0.4, 0.6, 0.85)]
-        ax.set_yticks(ticks)
+        ax.set_yticks([0, *(_round_down(top * share) for share in (0.04, 0.16, 0.4, 1))])
         name += "\n(square-root scale)"
     ax.set_ylim(min(0, float(np.nanmin(volume, initial=0))), top)
     ax.yaxis.set_major_formatter(lambda value, _: number_text(value))
     ax.set_ylabel(name)
 
-
+# %% ../../nbs/6-internals/3-pictures/05_overview_plot.ipynb #99416807
 def _draw_periods(ax: "Axes", story: Story, volume: Floats) -> None:
     cuts = [finding.index for finding in story.findings if finding.kind == "cut"]
     for i, (first, stop) in enumerate(pairwise([story.start, *cuts, story.axis.indices.stop])):
@@ -146,9 +153,10 @@ def _draw_periods(ax: "Axes", story: Story, volume: Floats) -> None:
         if i % 2:
             ax.axvspan(*span, color=FAINT, alpha=0.2, lw=0)
 
-# %% ../../nbs/6-internals/3-pictures/05_overview_plot.ipynb #99416807
+
 def _draw_volume(ax: "Axes", story: Story, volume: Floats) -> None:
-    x, cycle = story.axis.numbers, main_cycle(story)
+    x = story.axis.numbers
+    cycle = min([main_cycle(story), *cycles(story)])
     smooth = _running_mean(volume, cycle)
     dense = len(x) > _DENSE and cycle > 1
     ax.fill_between(x, volume, color=MORE, alpha=0.12, lw=0)
@@ -157,7 +165,7 @@ def _draw_volume(ax: "Axes", story: Story, volume: Floats) -> None:
         _draw_periods(ax, story, volume)
     elif dense:
         ax.plot(x, smooth, color=INK, lw=1.3, label=f"mean of {cycle}")
-    _scale_volume(ax, volume, smooth, volume_name(story))
+    _scale_volume(ax, volume, smooth, f"{plot_text(volume_name(story), 16)} {story.axis.unit}")
     draw_markers(ax, story.axis, story.findings)
     draw_finding_lines(ax, story.axis, story.findings)
 

@@ -143,10 +143,14 @@ def counted(count: SupportsInt, noun: str) -> str:
     return f"{int(count):,} {noun}" + ("" if int(count) == 1 else "s")
 
 
+def _three_digits(value: float) -> str:
+    return f"{value:.3g}" if abs(value) < 100 else f"{value:,.0f}"
+
+
 def number_text(value: float) -> str:
     "A figure for a label: whole from 10 up, and with two significant digits below."
     if abs(value) >= 1e6:
         for size, name in (1e15, None), (1e12, "trillion"), (1e9, "billion"), (1e6, "million"):
             if abs(value) >= size:
-                return f"{value / size:.4g} {name}" if name else f"{value:.3g}"
+                return f"{_three_digits(value / size)} {name}" if name else f"{value:.3g}"
     return f"{value:,.0f}" if abs(value) >= 10 else f"{value:.2g}"

@@ -53,14 +53,17 @@ def _blank_figure(width: float, height: float, **options: Any) -> "Figure":
     return Figure(figsize=(width, height), **{"dpi": _DPI, "facecolor": "white"} | options)
 
 
-def _images(fig: "Figure", texts: Sequence[str], colours: int) -> list[_Image]:
+def _images(fig: "Figure", texts: Sequence[str]) -> list[_Image]:
     "`fig`, cut from left to right into one image for each of `texts`."
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from PIL import Image
 
     pixels, size = FigureCanvasAgg(fig).print_to_buffer()  # type: ignore[no-untyped-call]
     whole = Image.frombytes("RGBA", size, pixels).convert("RGB")
-    whole = whole.quantize(colours, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    whole = whole.quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+    palette = np.array(whole.getpalette()).reshape(-1, 3)
+    palette[np.asarray(whole)[0, 0]] = 255  # or the background would be slightly grey
+    whole.putpalette(palette.ravel().tolist())
     width, images = whole.width // len(texts), []
     for i, text in enumerate(texts):
         file = io.BytesIO()
@@ -80,7 +83,7 @@ def _timelines(story: Story) -> dict[str, _Image]:
     brief = copy.copy(story)  # which shares the links that have been read
     brief.panels = story.panels if story.volume is None else []
     draw_overview(narrow, brief, title="")
-    return {"timeline": _images(wide, text, 255)[0], "narrow": _images(narrow, text, 255)[0]}
+    return {"timeline": _images(wide, text)[0], "narrow": _images(narrow, text)[0]}
 
 # %% ../../nbs/6-internals/3-pictures/11_html_report.ipynb #8ce09d45
 _PICTURES, _PICTURE_BYTES = 40, 3_000_000
@@ -111,7 +114,7 @@ def _entry(story: Story, finding: Finding, pictured: bool) -> dict[str, Any]:
         if pictured:
             fig = _blank_figure(3 * PANE_WIDTH, PANE_HEIGHT, layout="none")
             draw_change(fig, story, finding, contrast)
-            entry["panes"] = _images(fig, _PANE_TEXTS, 48)
+            entry["panes"] = _images(fig, _PANE_TEXTS)
     return entry | {"spark": _spark(story, finding)} | _headings(story, finding)
 
 # %% ../../nbs/6-internals/3-pictures/11_html_report.ipynb #7747b1ff

@@ -33,7 +33,12 @@ h2 + article { border: 0; margin-top: 0 }
 .spark { width: 100%; max-width: 30rem; height: 3rem; display: block }
 .spark polyline { fill: none; stroke: #333; stroke-width: 1.3; vector-effect: non-scaling-stroke }
 .spark rect { fill: #0072B2; opacity: .25 }
-.scroll { overflow: auto; max-height: 34rem }
+"""
+
+# %% ../../nbs/6-internals/3-pictures/10_report_template.ipynb #891517d4
+_TABLE_AND_PHONE_STYLE = """
+.scroll { overflow: auto }
+nav.scroll { max-height: 9.5rem }
 table { border-collapse: collapse; font-size: .92rem; font-variant-numeric: tabular-nums }
 th, td { text-align: left; vertical-align: top; padding: .3rem .9rem .3rem 0;
   border-bottom: 1px solid #eee; white-space: nowrap }
@@ -41,8 +46,15 @@ td.long { white-space: normal; min-width: 19rem }
 dl { display: grid; grid-template-columns: max-content 1fr; gap: .1rem 1.2rem; margin: 0 }
 dt { color: #595959 }
 dd { margin: 0 }
-@media (max-width: 700px) { .panes { grid-template-columns: minmax(0, 26rem) } }
-@media print { nav { display: none } .scroll { max-height: none } }
+@media (max-width: 700px) {
+  .panes { grid-template-columns: minmax(0, 26rem) }
+  thead { display: none }
+  tr { display: block; padding: .5rem 0; border-bottom: 1px solid #eee }
+  td { display: inline-block; border: 0; padding: 0 .9rem 0 0; white-space: normal }
+  td.long { display: block; min-width: 0 }
+  td:empty { display: none }
+  td::before { content: attr(data-name) " "; color: #595959 } }
+@media print { nav { display: none } }
 """
 
 # %% ../../nbs/6-internals/3-pictures/10_report_template.ipynb #7505bc9f
@@ -68,9 +80,10 @@ _PARTS = """
 
 {% macro table(rows) %}
 <div class="scroll" tabindex="0"><table>
-<tr>{% for name in rows[0] %}<th scope="col">{{ name }}</th>{% endfor %}</tr>
-{% for row in rows %}<tr>{% for text in row.values() -%}
-<td{% if text | length > 40 %} class="long"{% endif %}>{{ text }}</td>{% endfor %}</tr>
+<thead><tr>{% for name in rows[0] %}<th scope="col">{{ name }}</th>{% endfor %}</tr></thead>
+{% for row in rows %}<tr>{% for name, text in row.items() -%}
+<td data-name="{{ name }}"{% if text | length > 40 %} class="long"{% endif %}>{{ text }}</td>
+{%- endfor %}</tr>
 {% endfor %}</table></div>
 {% endmacro %}
 
@@ -130,7 +143,12 @@ def render_report(**values: Any) -> str:
         plain = hasattr(value, "__html__") or str(value).isprintable()
         return value if plain else printable(value)
 
-    templates = {"page": _PAGE, "sections": _SECTIONS, "parts": _PARTS, "style": _STYLE}
+    templates = {
+        "page": _PAGE,
+        "sections": _SECTIONS,
+        "parts": _PARTS,
+    }
+    templates["style"] = _STYLE + _TABLE_AND_PHONE_STYLE
     engine = jinja2.Environment(
         loader=jinja2.DictLoader(templates), autoescape=True, trim_blocks=True, finalize=as_text
     )

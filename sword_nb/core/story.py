@@ -127,7 +127,7 @@ def main_cycle(story: Story) -> int:
     "The longest rhythm of which the story has three cycles, or 1."
     return next((cycle for cycle in cycles(story) if 3 * cycle <= len(story.times)), 1)
 
-
+# %% ../../nbs/6-internals/3-pictures/04_story.ipynb #09df8eae
 def volumes(story: Story) -> Floats | None:
     "The volume of each snapshot, NaN where it is unknown; or None if none is known."
     if story.volume is None and story.history is not None:
@@ -138,8 +138,10 @@ def volumes(story: Story) -> Floats | None:
 
 
 def volume_name(story: Story) -> str:
-    "What the volume counts, as in 'rows a day'."
+    "What the volume counts: rows, or the name of the column of weights."
     columns = getattr(story.source, "columns", None)
     if columns is None:
-        return f"volume {story.axis.unit}"
-    return f"{'rows' if columns.get('weight') is None else 'weight'} {story.axis.unit}"
+        return "volume"
+    if (weight := columns.get("weight")) is None:
+        return "rows"
+    return dict(enumerate(story.source.header or [])).get(weight) or "weight"

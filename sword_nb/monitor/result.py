@@ -16,6 +16,7 @@ from ..core.plots import A_LITTLE_MORE, INK, LESS, MORE
 from ..core.results import Result
 from ..core.story import Panel
 from ..core.time_axis import TimeAxis
+from ..kernels.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,22 +37,30 @@ _CHANNELS = {  # for each channel, the columns that are drawn and their labels
 }
 _COLOURS = (INK, A_LITTLE_MORE, MORE)
 _HEIGHT = 0.8  # inches
+_DAYS = 14  # with more, the swing from night to day would fill a panel
 
 
+def _daily_mean(values: Floats, day: int) -> Floats:
+    import pandas as pd
+
+    return pd.Series(values).rolling(day, min_periods=-(-day // 2), center=True).mean().to_numpy()
+
+# %% ../../nbs/6-internals/3-pictures/06_monitor_plot.ipynb #24d9782a
 def _draw_channel(result: Result, channel: str, ax: "Axes", axis: TimeAxis) -> None:
     width = 1 if len(result) <= 500 else 0.5
+    day = axis.cycles[1] if len(axis.cycles) > 1 and len(result) > _DAYS * axis.cycles[1] else 1
     for (column, label), colour in zip(_CHANNELS[channel].items(), _COLOURS):
         if column in result.columns:
             values = result.columns[column]
             if channel == "shape" and np.isfinite(values).any():
                 values = values - np.nanmedian(values)  # or each would be a flat line
-            ax.plot(axis.numbers, values, color=colour, lw=width, label=label)
+            ax.plot(axis.numbers, _daily_mean(values, day), color=colour, lw=width, label=label)
     for index in result.alarms:
         told = result.explanations.get(index, {})
         if any(change.get("channel") == channel for change in told.get("changes", [])):
             ax.axvspan(axis.at(told["began"]), axis.at(index), color=LESS, alpha=0.3, lw=0)
             ax.axvline(axis.at(index), color=LESS, lw=0.6)
-    ax.set_ylabel(channel, fontsize=9)
+    ax.set_ylabel(channel if day == 1 else f"{channel}\n(daily mean)", fontsize=9)
     side_legend(ax)
 
 # %% ../../nbs/6-internals/3-pictures/06_monitor_plot.ipynb #c4
