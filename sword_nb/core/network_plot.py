@@ -216,5 +216,6 @@ def draw_network(
     edge = np.where(marked, "black", "#777777")
     area = np.where(marked, 22, 9) + 90 * volume / (sides.max(initial=0) or 1)
     face = np.where(volume > 0, edge, "white")
-    ax.scatter(*places.T, s=area, c=face.tolist(), edgecolors=edge.tolist(), lw=0.7, zorder=3)
+    x, y = places.T
+    ax.scatter(x, y, s=area, c=face.tolist(), edgecolors=edge.tolist(), lw=0.7, zorder=3)
     _draw_labels(ax, part, places, labelled)

@@ -274,6 +274,7 @@ def draw_overview(
     heights += [panel.height for panel in story.panels]
     if not heights:
         raise ValueError("there is nothing to draw without the snapshots; give snapshots=")
+    fig.set_layout_engine("constrained")
     fig.set_figheight(sum(heights) + _FRAME_HEIGHT)
     grid = fig.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)
     axes: list[Axes] = list(grid[:, 0])
@@ -305,7 +306,7 @@ def plot_overview(
     import matplotlib.pyplot as plt
 
     if ax is None:
-        fig = plt.figure(figsize=(_WIDTH, _FRAME_HEIGHT), dpi=85, layout="constrained")
+        fig = plt.figure(figsize=(_WIDTH, _FRAME_HEIGHT), dpi=85)
         try:
             return draw_overview(fig, story, events, title)
         except ValueError:

@@ -37,9 +37,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # %% ../../nbs/6-internals/3-pictures/11_html_report.ipynb #df62941a
-_DPI = 110
-
-
 class _Image(NamedTuple):
     address: str
     width: int
@@ -47,10 +44,10 @@ class _Image(NamedTuple):
     text: str  # for a reader who cannot see it
 
 
-def _blank_figure(width: float, height: float, **options: Any) -> "Figure":
+def _blank_figure(width: float, height: float, dpi: int) -> "Figure":
     from matplotlib.figure import Figure
 
-    return Figure(figsize=(width, height), **{"dpi": _DPI, "facecolor": "white"} | options)
+    return Figure(figsize=(width, height), dpi=dpi, facecolor="white", layout="none")
 
 
 def _images(fig: "Figure", texts: Sequence[str]) -> list[_Image]:
@@ -77,9 +74,9 @@ def _timelines(story: Story) -> dict[str, _Image]:
     if not len(story.times) or (volumes(story) is None and not story.panels):
         return {}
     text = ["The stream over time, with its findings marked"]
-    wide = _blank_figure(11.5, 1, layout="constrained", dpi=130)
+    wide = _blank_figure(11.5, 1, dpi=130)
     draw_overview(wide, story, title="")
-    narrow = _blank_figure(4.4, 1, layout="constrained", dpi=170)
+    narrow = _blank_figure(4.4, 1, dpi=170)
     brief = copy.copy(story)  # which shares the links that have been read
     brief.panels = story.panels if story.volume is None else []
     draw_overview(narrow, brief, title="")
@@ -112,7 +109,7 @@ def _entry(story: Story, finding: Finding, pictured: bool) -> dict[str, Any]:
         contrast = contrast_at(story, finding)
         entry["sentence"] = finding.sentence or describe(story, contrast)
         if pictured:
-            fig = _blank_figure(3 * PANE_WIDTH, PANE_HEIGHT, layout="none")
+            fig = _blank_figure(3 * PANE_WIDTH, PANE_HEIGHT, dpi=110)
             draw_change(fig, story, finding, contrast)
             entry["panes"] = _images(fig, _PANE_TEXTS)
     return entry | {"spark": _spark(story, finding)} | _headings(story, finding)
@@ -172,7 +169,8 @@ def _cell_text(value: Any) -> str:
     if isinstance(value, list | tuple):
         return ", ".join(map(_cell_text, value))
     if isinstance(value, float | np.floating):
-        return "" if np.isnan(value) else f"{value:.3g}" if abs(value) < 100 else number_text(value)
+        number = float(value)
+        return f"{number:.3g}" if abs(number) < 100 else number_text(number)
     return "" if value is None else str(value)
 
 
