@@ -7,8 +7,7 @@ __all__ = ['PAPER_SETTINGS', 'er', 'sbm', 'ba', 'ws', 'multi_cp', 'hard_er', 'ha
 
 # %% ../nbs/3-evaluation/01_synthetic_streams.ipynb #c2
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -17,39 +16,42 @@ from .core.checks import one_of, real_number, whole_number
 from .core.graphs import Graph
 from .core.labelled import LabelledStream
 from .core.snapshots import Snapshot
-from .kernels.arrays import Floats, Integers
+from .kernels.arrays import Floats
 
 # %% ../nbs/3-evaluation/01_synthetic_streams.ipynb #c5
 _Model = Callable[[np.random.Generator], Graph]
 
 
 def _regimes(name: str, models: Sequence[_Model], regime: int, seed: int) -> LabelledStream:
+    "A stream with `regime` graphs from each of `models`."
     if not models:
         raise ValueError("give one value for each regime, and at least one")
-    rng, length = (
-        np.random.default_rng(whole_number("seed", seed, 0)),
-        whole_number("regime", regime),
-    )
+    rng = np.random.default_rng(whole_number("seed", seed, 0))
+    length = whole_number("regime", regime)
     graphs = [draw(rng) for draw in models for _ in range(length)]
-    return LabelledStream(graphs, list(range(length, len(graphs), length)), name=name)
+    events = list(range(length, len(graphs), length))
+    return LabelledStream(graphs, events, name=name)
 
 
 def _each(name: str, values: Sequence[Any]) -> list[Any]:
+    "The values of the argument that changes, one for each regime."
     if np.ndim(values) != 1:
         raise ValueError(f"{name} takes one value for each regime, as in {name}=[{values!r}]")
     return list(values)
 
-
-def _pairs(n: int, blocks: int, p_in: float, p_out: float) -> tuple[Integers, Integers, Floats]:
-    "Every pair of nodes, and its chance of an edge."
+# %% ../nbs/3-evaluation/01_synthetic_streams.ipynb #1572b84a
+def _chances(n: int, blocks: int, p_in: float, p_out: float) -> Floats:
+    "The chance of an edge for each pair of nodes, in the order of `np.triu_indices`."
     u, v = np.triu_indices(whole_number("n", n), 1)
     block = np.arange(n) * whole_number("blocks", blocks) // n
-    inside, between = (real_number("a probability", p, low=0, high=1) for p in (p_in, p_out))
-    return u, v, np.where(block[u] == block[v], inside, between)
+    inside = real_number("a probability", p_in, low=0, high=1)
+    between = real_number("a probability", p_out, low=0, high=1)
+    return np.where(block[u] == block[v], inside, between)
 
 
 def _block_model(n: int, blocks: int, p_in: float, p_out: float) -> _Model:
-    u, v, chance = _pairs(n, blocks, p_in, p_out)
+    chance = _chances(n, blocks, p_in, p_out)
+    u, v = np.triu_indices(n, 1)
 
     def draw(rng: np.random.Generator) -> Snapshot:
         chosen = np.flatnonzero(rng.random(len(chance)) < chance)
@@ -65,7 +67,11 @@ def _from_networkx(generator: Callable[..., Graph], *settings: Any) -> _Model:
 def er(
     *, seed: int = 0, n: int = 100, p: Sequence[float] = (0.1, 0.3), regime: int = 50
 ) -> LabelledStream:
-    "Erdős–Rényi graphs whose edge probability changes."
+    """Erdős–Rényi graphs whose edge probability changes.
+
+    >>> sw.synthetic.er(p=[0.1, 0.2, 0.1], regime=20)
+    ER: 60 snapshots, events at [20, 40], tolerance 5
+    """
     return _regimes("ER", [_block_model(n, 1, q, q) for q in _each("p", p)], regime, seed)
 
 
@@ -78,15 +84,23 @@ def sbm(
     p_out: float = 0.02,
     regime: int = 50,
 ) -> LabelledStream:
-    "Stochastic block models whose number of communities changes."
+    """Stochastic block models whose number of communities changes.
+
+    >>> sw.synthetic.sbm(blocks=[4, 2], regime=20)
+    SBM: 40 snapshots, events at [20], tolerance 5
+    """
     models = [_block_model(n, count, p_in, p_out) for count in _each("blocks", blocks)]
     return _regimes("SBM", models, regime, seed)
 
-
+# %% ../nbs/3-evaluation/01_synthetic_streams.ipynb #d743caab
 def ba(
     *, seed: int = 0, n: int = 100, m: Sequence[int] = (2, 5), regime: int = 50
 ) -> LabelledStream:
-    "Barabási–Albert graphs whose number of edges for each new node changes."
+    """Barabási–Albert graphs whose number of edges for each new node changes.
+
+    >>> [snapshot.n_edges for snapshot in sw.synthetic.ba(m=[2, 5], regime=2)]
+    [196, 196, 475, 475]
+    """
     counts = [whole_number("m", count) for count in _each("m", m)]
     whole_number("n", n, max(counts, default=0) + 1)
     models = [_from_networkx(nx.barabasi_albert_graph, n, count) for count in counts]
@@ -101,21 +115,29 @@ def ws(
     p: Sequence[float] = (0.1, 0.5),
     regime: int = 50,
 ) -> LabelledStream:
-    "Watts–Strogatz graphs whose rewiring probability changes."
+    """Watts–Strogatz graphs whose rewiring probability changes.
+
+    >>> [snapshot.n_edges for snapshot in sw.synthetic.ws(regime=2)]  # only the shape changes
+    [300, 300, 300, 300]
+    """
     whole_number("n", n, whole_number("degree", degree, 2) + 1)
     chances = [real_number("p", q, low=0, high=1) for q in _each("p", p)]
     models = [_from_networkx(nx.watts_strogatz_graph, n, degree, q) for q in chances]
     return _regimes("WS", models, regime, seed)
 
-
-def multi_cp(*, seed: int = 0, n: int = 100, regime: int = 50) -> LabelledStream:
-    "Erdős–Rényi graphs that grow denser and then return: two changes."
-    return _named("Multi-CP", er(seed=seed, n=n, p=(0.1, 0.3, 0.1), regime=regime))
-
-
+# %% ../nbs/3-evaluation/01_synthetic_streams.ipynb #6c038def
 def _named(name: str, stream: LabelledStream) -> LabelledStream:
     stream.name = name
     return stream
+
+
+def multi_cp(*, seed: int = 0, n: int = 100, regime: int = 50) -> LabelledStream:
+    """Erdős–Rényi graphs that grow denser and then return: two changes.
+
+    >>> sw.synthetic.multi_cp().events
+    [50, 100]
+    """
+    return _named("Multi-CP", er(seed=seed, n=n, p=(0.1, 0.3, 0.1), regime=regime))
 
 # %% ../nbs/3-evaluation/01_synthetic_streams.ipynb #c12
 _GAMMA = {"mode": "weighted_gamma", "threshold": 0.02}
@@ -129,42 +151,68 @@ PAPER_SETTINGS: dict[str, dict[str, Any]] = {
 
 # %% ../nbs/3-evaluation/01_synthetic_streams.ipynb #c15
 def hard_er(p: float = 0.15, *, seed: int = 0, regime: int = 50) -> LabelledStream:
-    "Erdős–Rényi graphs of 50 nodes whose edge probability goes from 0.1 to `p`."
+    """Erdős–Rényi graphs of 50 nodes whose edge probability goes from 0.1 to `p`.
+
+    >>> sw.synthetic.hard_er(0.2)
+    hard ER 0.2: 100 snapshots, events at [50], tolerance 5
+    """
     return _named(f"hard ER {p:g}", er(seed=seed, n=50, p=(0.1, p), regime=regime))
 
 
 def hard_sbm(p_out: float = 0.1, *, seed: int = 0, regime: int = 50) -> LabelledStream:
-    "Block models of 60 nodes whose three communities become two, with `p_out` between them."
+    """Block models of 60 nodes whose three communities become two, with `p_out` between them.
+
+    >>> sw.synthetic.hard_sbm(0.05)
+    hard SBM 0.05: 100 snapshots, events at [50], tolerance 5
+    """
     return _named(f"hard SBM {p_out:g}", sbm(seed=seed, n=60, p_out=p_out, regime=regime))
 
 # %% ../nbs/3-evaluation/01_synthetic_streams.ipynb #c18
+class _Schedule(NamedTuple):
+    n: int
+    p_in: float
+    p_out: float
+    redrawn: float  # the share of pairs at each step
+    blocks: tuple[int | None, ...]  # from each of `_TIMES` on; None for a burst
+
+
+_LENGTH = 151
 _TIMES = (16, 31, 61, 76, 91, 106, 136)
-_SCHEDULES = {  # nodes, p_in, p_out, share of pairs redrawn, blocks at each time (0: an event)
-    "pure": (500, 0.25, 0.05, 0.0, (10, 2, 4, 10, 2, 4, 10)),
-    "hybrid": (500, 0.25, 0.05, 0.1, (0, 10, 0, 2, 0, 4, 0)),
-    "sparse": (1000, 0.03, 0.005, 1.0, (0, 10, 0, 2, 0, 4, 0)),
+_FIRST_BLOCKS = 4
+_BURST = 3  # times the usual `p_out`
+_SCHEDULES = {
+    "pure": _Schedule(500, 0.25, 0.05, 0.0, (10, 2, 4, 10, 2, 4, 10)),
+    "hybrid": _Schedule(500, 0.25, 0.05, 0.1, (None, 10, None, 2, None, 4, None)),
+    "sparse": _Schedule(1000, 0.03, 0.005, 1.0, (None, 10, None, 2, None, 4, None)),
 }
 
-
+# %% ../nbs/3-evaluation/01_synthetic_streams.ipynb #8aa5971d
 def block_schedule(setting: str = "hybrid", *, seed: int = 0) -> LabelledStream:
-    "The block-model schedule of the LAD and SCPD papers: 'pure', 'hybrid' or 'sparse'."
+    """The block-model schedule of the LAD and SCPD papers: 'pure', 'hybrid' or 'sparse'.
+
+    >>> sw.synthetic.block_schedule("pure").events
+    [16, 31, 61, 76, 91, 106, 136]
+    """
     one_of("setting", setting, _SCHEDULES)
-    n, p_in, p_out, share, counts = _SCHEDULES[setting]
-    rng, changes = np.random.default_rng(whole_number("seed", seed, 0)), dict(zip(_TIMES, counts))
-    blocks, pairs, graphs = 4, partial(_pairs, n), []
-    u, v, chance = pairs(blocks, p_in, p_out)
+    n, p_in, p_out, share, new_blocks = _SCHEDULES[setting]
+    rng = np.random.default_rng(whole_number("seed", seed, 0))
+    changes = dict(zip(_TIMES, new_blocks))
+    u, v = np.triu_indices(n, 1)
+    blocks = _FIRST_BLOCKS
+    chance = _chances(n, blocks, p_in, p_out)
     present = rng.random(len(u)) < chance
-    for t in range(151):
-        if changes.get(t):
-            blocks = changes[t]
-            chance = pairs(blocks, p_in, p_out)[2]
+    graphs = []
+    for t in range(_LENGTH):
+        if count := changes.get(t):
+            blocks = count
+            chance = _chances(n, blocks, p_in, p_out)
         if t in changes or share == 1:
             present = rng.random(len(u)) < chance
-        elif share:
+        elif share > 0:
             redrawn = np.flatnonzero(rng.random(len(u)) < share)
             present[redrawn] = rng.random(len(redrawn)) < chance[redrawn]
-        if changes.get(t) == 0:
-            present = rng.random(len(u)) < pairs(blocks, p_in, 3 * p_out)[2]
+        if t in changes and changes[t] is None:
+            present = rng.random(len(u)) < _chances(n, blocks, p_in, _BURST * p_out)
         chosen = np.flatnonzero(present)
         graphs.append(Snapshot(u[chosen], v[chosen], n_nodes=n))
     return LabelledStream(graphs, list(_TIMES), name=f"{setting} schedule")

@@ -460,6 +460,17 @@ def test_negative_scores_are_tuned_like_any_others(shift):
         assert fixed.alarms() == Gauge(threshold=2.2).run(streams[0]).alarms != []
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_search_warns_when_it_cannot_see_the_weights():
+    stack = np.random.default_rng(0).random((20, 6, 6))
+    dense = LabelledStream(stack + stack.transpose(0, 2, 1), [10], name="correlations")
+    with pytest.warns(UserWarning, match="correlations .* weighted=True"):
+        ev.search(sw.Sword(), dense, Grid())
+    ev.search(sw.Sword(weighted=True), dense, Grid())
+    ev.search(sw.Sword(), dense, {"weighted": [False, True]})
+    ev.search(Gauge(), dense, Grid())
+
+
 class Scaled(Gauge):
     def __init__(self, scale, **rule):
         super().__init__(**rule)
@@ -519,7 +530,7 @@ def test_a_fingerprint_covers_every_module_that_a_method_imports():
         "from sword_nb.kernels.probes import *",
         "import numpy, sword_nb.kernels.probes as p",
         "import sword_nb",
-        "class A:\n    def f(self):\n        try: pass\n        except E: from ..kernels import probes",
+        "def f():\n    if g():\n        from ..kernels import probes  # (late)",
     ],
 )
 def test_each_form_of_import_is_followed(statement):

@@ -10,10 +10,12 @@ import ast
 import dis
 import hashlib
 import os
+import re
 import site
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cache, cached_property, partial
 from importlib import metadata, util
 from pathlib import Path
@@ -77,6 +79,16 @@ def _versions() -> list[str]:
     return found
 
 # %% ../../nbs/6-internals/6-search/02_fingerprints.ipynb #cd840a94
+_IMPORT = re.compile(r"^[ \t]*((?:from \S+ )?import (?:\([^)]*\)|.*))", re.MULTILINE)
+
+
+def _import_statements(source: str) -> Iterator[ast.stmt]:
+    "The imports of formatted code, in which each begins a line."
+    for text in _IMPORT.findall(source):
+        with suppress(SyntaxError):  # a line of prose in a docstring
+            yield ast.parse(text).body[0]
+
+
 def _modules_behind(name: str) -> set[str]:
     "The modules that may define `name`, a dotted path to a package, a module or an object."
     if name.partition(".")[0] != _PACKAGE or name == f"{_PACKAGE}.__version__":
@@ -86,11 +98,11 @@ def _modules_behind(name: str) -> set[str]:
     below = {module for module in _SOURCES if module.startswith(f"{name}.")}
     return below or _modules_behind(name.rpartition(".")[0])
 
-
+# %% ../../nbs/6-internals/6-search/02_fingerprints.ipynb #5a5fd20d
 def package_imports(source: str, module: str) -> set[str]:
     "The modules of this package that `source` imports, if it is the text of `module`."
     names = []
-    for statement in _statements(ast.parse(source)):
+    for statement in _import_statements(source):
         if isinstance(statement, ast.Import):  # `import a.b` gives access to all of `a`
             names += [
                 each.name if each.asname else each.name.split(".")[0] for each in statement.names
@@ -100,14 +112,6 @@ def package_imports(source: str, module: str) -> set[str]:
             origin = util.resolve_name(written, module.rpartition(".")[0])
             names += [f"{origin}.{each.name}" for each in statement.names]
     return {found for name in names for found in _modules_behind(name)}
-
-
-def _statements(node: ast.AST) -> Iterator[ast.AST]:
-    "All that lies within `node`, less the expressions, which hold no import."
-    for child in ast.iter_child_nodes(node):
-        if not isinstance(child, ast.expr):
-            yield child
-            yield from _statements(child)
 
 # %% ../../nbs/6-internals/6-search/02_fingerprints.ipynb #5514d968
 @cache

@@ -21,16 +21,18 @@ from ..kernels.compiled import jit
 
 # %% ../../nbs/3-evaluation/03_metrics.ipynb #c5
 Indices: TypeAlias = NDArray[np.int64]
+_MISSED = -1  # in place of a delay
 
 
 @jit
 def pair_up(alarms: Indices, events: Indices, tolerance: int, delays: Indices) -> int:
-    "Count the hits of sorted alarms on sorted events. `delays` gets each delay, or -1 for a miss."
-    free = hits = 0
+    "Count the hits of sorted alarms on sorted events. `delays` gets each event's delay."
+    hits = 0
+    free = 0  # the first alarm that is not used up
     for i in range(len(events)):
         while free < len(alarms) and alarms[free] < events[i]:
             free += 1
-        delays[i] = -1
+        delays[i] = _MISSED
         if free < len(alarms) and alarms[free] - events[i] <= tolerance:
             delays[i] = alarms[free] - events[i]
             free += 1
@@ -44,18 +46,14 @@ def f1_of(hits: ArrayLike, alarms: ArrayLike, events: ArrayLike) -> Floats:
     return np.where(total > 0, np.multiply(2, hits) / np.maximum(total, 1), 1.0)
 
 # %% ../../nbs/3-evaluation/03_metrics.ipynb #c6
-def _indices(name: str, values: Iterable[int]) -> Indices:
-    if not isinstance(values, Iterable):
-        raise ValueError(f"{name} must be a list of snapshot indices, such as result.alarms")
-    found = [whole_number(f"each snapshot index in {name}", value, 0) for value in values]
-    if len(set(found)) < len(found):
-        raise ValueError(f"{name} has repeats; give each snapshot index once, not a 0/1 mask")
-    return np.array(sorted(found), dtype=np.int64)
-
-# %% ../../nbs/3-evaluation/03_metrics.ipynb #c7
 @dataclass(frozen=True)
 class Match:
-    "How some alarms fared. A precision with no alarms, or a recall with no events, is 0."
+    """How some alarms fared. A precision with no alarms, or a recall with no events, is 0.
+
+    >>> found = sw.evaluation.match(alarms=[12, 40], events=[10])
+    >>> found.precision, found.recall, found.delays
+    (0.5, 1.0, [2])
+    """
 
     f1: float
     precision: float
@@ -70,23 +68,45 @@ class Match:
         return [alarm - event for event, alarm in self.pairs]
 
 
+def _indices(name: str, values: Iterable[int]) -> Indices:
+    "Distinct snapshot indices, in order."
+    if not isinstance(values, Iterable):
+        raise ValueError(f"{name} must be a list of snapshot indices, such as result.alarms")
+    found = [whole_number(f"each snapshot index in {name}", value, 0) for value in values]
+    if len(set(found)) < len(found):
+        raise ValueError(f"{name} has repeats; give each snapshot index once, not a 0/1 mask")
+    return np.array(sorted(found), dtype=np.int64)
+
+# %% ../../nbs/3-evaluation/03_metrics.ipynb #c7
 def match(alarms: Iterable[int], events: Iterable[int], tolerance: int = 5) -> Match:
-    "Pair alarms with the events that they follow by at most `tolerance` snapshots."
-    raised, true = _indices("alarms", alarms), _indices("events", events)
+    """Pair alarms with the events that they follow by at most `tolerance` snapshots.
+
+    >>> sw.evaluation.match(alarms=[9, 12, 35], events=[10, 30], tolerance=5).pairs
+    [(10, 12), (30, 35)]
+    """
+    raised = _indices("alarms", alarms)
+    true = _indices("events", events)
     delays = np.empty(len(true), np.int64)
     hits = pair_up(raised, true, whole_number("tolerance", tolerance, 0), delays)
+    found = delays != _MISSED
     return Match(
         f1=float(f1_of(hits, len(raised), len(true))),
         precision=hits / max(len(raised), 1),
         recall=hits / max(len(true), 1),
         false_positives=len(raised) - hits,
-        delay=float(delays[delays >= 0].mean()) if hits else math.nan,
-        pairs=[(int(e), int(e + delay)) for e, delay in zip(true, delays) if delay >= 0],
+        delay=float(delays[found].mean()) if hits else math.nan,
+        pairs=[
+            (int(event), int(event + delay)) for event, delay in zip(true[found], delays[found])
+        ],
     )
 
 
 def f1_score(alarms: Iterable[int], events: Iterable[int], tolerance: int = 5) -> float:
-    "The F1 of `alarms` against `events`, both snapshot indices, under one-sided matching."
+    """The F1 of `alarms` against `events`, both snapshot indices, under one-sided matching.
+
+    >>> sw.evaluation.f1_score(alarms=[9, 12, 35], events=[10, 30])
+    0.8
+    """
     return match(alarms, events, tolerance).f1
 
 # %% ../../nbs/3-evaluation/03_metrics.ipynb #c12
@@ -102,30 +122,45 @@ def _window_peaks(
     far = (np.abs(starts[:, None] - events) > tolerance).all(axis=1)
     return peaks[scored & np.isin(starts, events)], peaks[scored & far]
 
-
+# %% ../../nbs/3-evaluation/03_metrics.ipynb #a8bb689a
 def event_percentile(
     scores: ArrayLike, events: Iterable[int], tolerance: int = 5, burn_in: int = 17
 ) -> float:
-    "How high the scores at events rank among the rest, from 0 to 1. NaN if either kind is missing."
-    series, true = np.asarray(scores), _indices("events", events)
+    """How high the scores at events rank among the rest, from 0 to 1. NaN with no windows.
+
+    >>> scores = np.zeros(100)
+    >>> scores[52] = 1
+    >>> sw.evaluation.event_percentile(scores, events=[50])
+    1.0
+    """
+    series = np.asarray(scores)
+    true = _indices("events", events)
     if series.ndim != 1 or series.dtype.kind not in "biuf":
         raise ValueError("scores must hold one number for each snapshot, as result.scores does")
     if len(true) and true[-1] >= len(series):
         raise ValueError(f"event {true[-1]} lies beyond the {len(series)} scores")
-    spans = whole_number("tolerance", tolerance, 0), whole_number("burn_in", burn_in, 0)
-    at_events, null = _window_peaks(series.astype(np.float64), true, *spans)
+    tolerance = whole_number("tolerance", tolerance, 0)
+    burn_in = whole_number("burn_in", burn_in, 0)
+    at_events, null = _window_peaks(series.astype(np.float64), true, tolerance, burn_in)
     if not len(at_events) or not len(null):
         return math.nan
-    return float(np.mean((null < at_events[:, None]) + 0.5 * (null == at_events[:, None])))
+    wins = np.mean(at_events[:, None] > null)
+    ties = np.mean(at_events[:, None] == null)
+    return float(wins + ties / 2)
 
 # %% ../../nbs/3-evaluation/03_metrics.ipynb #c16
 def confidence_interval(values: ArrayLike, *, level: float = 0.95) -> tuple[float, float]:
-    "An interval for the mean of independent `values`. NaN if there are fewer than two."
+    """An interval for the mean of independent `values`. NaN if there are fewer than two.
+
+    >>> np.round(sw.evaluation.confidence_interval([0.8, 0.9, 1.0]), 2)
+    array([0.65, 1.15])
+    """
     from scipy.special import stdtrit
 
     real_number("level", level, low=0, high=1, open_low=True, open_high=True)
     sample = np.asarray(values, dtype=np.float64).ravel()
     if len(sample) < 2:
         return math.nan, math.nan
-    half = stdtrit(len(sample) - 1, (1 + level) / 2) * sample.std(ddof=1) / math.sqrt(len(sample))
+    standard_error = sample.std(ddof=1) / math.sqrt(len(sample))
+    half = stdtrit(len(sample) - 1, (1 + level) / 2) * standard_error
     return float(sample.mean() - half), float(sample.mean() + half)

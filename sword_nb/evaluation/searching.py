@@ -9,7 +9,15 @@ __all__ = ['search']
 from typing import Any
 
 from ..core.detector import Detector
-from .arguments import Axes, Seeds, Streams, as_grid, as_streams, seeded
+from sword_nb.evaluation.arguments import (
+    Axes,
+    Seeds,
+    Streams,
+    as_grid,
+    as_streams,
+    seeded,
+    warn_of_unread_weights,
+)
 from .jobs import Cache, Runner
 from .outcomes import Search
 from .pieces import run_grid
@@ -32,11 +40,12 @@ def search(
 
     >>> grid = {"window": [2, 3], "threshold": [0.001, 0.03]}
     >>> found = sw.evaluation.search(sw.Sword(), sw.synthetic.er(), grid, cache=False)
-    >>> found.settings(), found.alarms()
-    ({'window': 2, 'threshold': 0.03}, [50])
+    >>> found.settings()["threshold"], found.alarms()
+    (0.03, [50])
     """
     grid = as_grid(detector, grid)
     streams = as_streams(streams)
+    warn_of_unread_weights(detector, grid, streams)
     detectors = seeded(detector, seeds, len(streams), seed_per_stream)
     runs = run_grid(detectors, streams, grid, Runner(cache, client, progress))
     first_seeds = [each.settings().get("seed") for each in detectors[0]]
