@@ -1,0 +1,1 @@
+"""Cutting a whole history into periods, with hindsight. `sword_nb.segment` is the result."""
