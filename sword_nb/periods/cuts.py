@@ -82,8 +82,12 @@ def survey(view: Floats) -> tuple[Floats, Ordinary]:
         places = slice(width, length - width + 1)
         found = contrasts(view, width)
         straddling = maximum_filter1d(plain, 2 * width - 1)[places]
-        if np.count_nonzero(~straddling) >= 3 * width:  # or else the last width's law must do
+        if np.count_nonzero(~straddling) >= 3 * width:
             law = ordinary(found[~straddling], width, floor)
+            # Wide contrasts overlap, and their median may be low by chance.
+            law = law._replace(median=max(law.median, noise.median))
+        elif width > SHORTEST:  # nothing is left to compare with; a narrow one borrows a law
+            break
         if width <= min(NOISE_WIDTH, max(length / 10, 1)):
             noise = law
         ratios = np.sum(found**2, axis=1) / law.exceeded(RARE)
@@ -111,14 +115,16 @@ def view_units(views: Mapping[str, Floats]) -> tuple[dict[str, float], float]:
     variation = sum(max(view.var(axis=0).sum() - _jitter(view), 0) for view in views.values())
     matters = length * min(MATTERS, MATTERS_AT_MOST * variation)
     units = {}
-    usual = luck = 0.0
+    usual = 0.0
+    lucks = []
     for name, view in views.items():
         _, noise = survey(view)
         chance = MARGIN * noise.exceeded(length**-1.5)
         units[name] = max(chance * (SHAPE_MARGIN if name == "shape" else 1), matters)
-        usual += noise.median / units[name]  # every view adds its usual saving,
-        luck = max(luck, (chance - noise.median) / units[name])  # and one of them is lucky
-    return units, usual + luck
+        usual += noise.median / units[name]
+        lucks.append((chance - noise.median) / units[name])
+    # Every view adds its usual saving. Two may be lucky at once, as volume and edges go together.
+    return units, usual + sum(sorted(lucks)[-2:])
 
 # %% ../../nbs/5-monitor/23_choosing_cuts.ipynb #f4e2e152
 MOST_DRIFT = 2
