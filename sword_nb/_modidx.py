@@ -1848,6 +1848,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                          'sword_nb/pipeline/live.py'),
                                         'sword_nb.pipeline.live.Feed.__init__': ( '6-internals/7-pipeline/feeding_rows.html#feed.__init__',
                                                                                   'sword_nb/pipeline/live.py'),
+                                        'sword_nb.pipeline.live.Feed.allow_negative': ( '6-internals/7-pipeline/feeding_rows.html#feed.allow_negative',
+                                                                                        'sword_nb/pipeline/live.py'),
                                         'sword_nb.pipeline.live.Feed.note': ( '6-internals/7-pipeline/feeding_rows.html#feed.note',
                                                                               'sword_nb/pipeline/live.py'),
                                         'sword_nb.pipeline.live.Feed.read': ( '6-internals/7-pipeline/feeding_rows.html#feed.read',

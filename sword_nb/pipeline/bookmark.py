@@ -164,11 +164,11 @@ def refuse_new_reading(bookmark: Bookmark, about: Description) -> None:
             )
 
 # %% ../../nbs/6-internals/7-pipeline/11_bookmark.ipynb #c12
-def learnt_hints(about: Description) -> dict[str, Any]:
-    "The arguments with which more of the same log is read in the same way."
+def learnt_hints(known: dict[str, Any], about: Description) -> dict[str, Any]:
+    "The arguments with which more of the same log is read in the same way: `known`, and more."
     if not about.rows:
-        return {}
-    hints: dict[str, Any] = {"time_format": about.time_format, "earlier": about.reading}
+        return known
+    hints = {"earlier": about.reading} | known | {"time_format": about.time_format}
     if about.day_first is not None:
         hints["day_first"] = about.day_first
     columns = _columns(about)
@@ -198,7 +198,11 @@ def move_past(bookmark: Bookmark, stream: EdgeStream, done: int) -> None:
 def advance(bookmark: Bookmark, stream: EdgeStream, done: int) -> None:
     "Bring all of `bookmark` up to date, after a run that judged `done` bins of `stream`."
     about = stream.description
-    bookmark.hints |= learnt_hints(about)
+    bookmark.hints = learnt_hints(bookmark.hints, about)
+    if about.rows and about.rows_before >= bookmark.total_rows:  # today's rules read it all alike
+        bookmark.hints["earlier"] = bookmark.hints["earlier"] | {
+            "version": about.reading["version"]
+        }
     if about.rows:
         bookmark.columns = _columns(about)
     end = instant(finished_until(stream, done))

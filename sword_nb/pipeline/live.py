@@ -16,12 +16,14 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import pandas as pd
 
 from ..core.detector import Detector
 from ..core.results import Step
+from ..core.snapshots import Snapshot
 from sword_nb.pipeline.bookmark import (
     Bookmark,
     finished_until,
@@ -87,9 +89,12 @@ class Bins:
 
 # %% ../../nbs/6-internals/7-pipeline/05_feeding_rows.ipynb #58dfd616
 _MOST_NOTES = 100
-_ABOUT_BINS = ("The last bin", "There are no rows", "Left out", "Kept", "Each of the")  # of a piece
+# The reader's notes on the bins of one piece say nothing of the log.
+_ABOUT_BINS = re.compile(
+    r"The last bin|There are no rows|Each of the|The times are whole|.* stray row"
+)
 
-
+# %% ../../nbs/6-internals/7-pipeline/05_feeding_rows.ipynb #ee7b58df
 class Feed:
     "A detector, and a log that comes to it in pieces."
 
@@ -113,13 +118,20 @@ class Feed:
                 self.notes.append(sentence)
                 self.on_note(sentence)
 
+    def allow_negative(self) -> None:
+        "Raise the detector's own error, if it takes no negative weights."
+        self.detector.signature(Snapshot([0], [1], [-1], n_nodes=2), 0)
+
     def read(self, data: Any, **options: Any) -> EdgeRows:
         "The rows of one piece."
         rows, about = read_rows(data, self.hints | self.reading | options)
         if about.columns.get("until") is not None:
             raise ValueError("links that last cannot be judged as they arrive; use detect")
-        self.hints |= learnt_hints(about)
-        self.note([note for note in about.notes if not note.startswith(_ABOUT_BINS)])
+        if (rows.weight < 0).any() and not about.reading["amounts"]:
+            self.allow_negative()
+        self.hints = learnt_hints(self.hints, about)
+        self.bins.options["earlier"] = self.hints.get("earlier")
+        self.note([note for note in about.notes if not _ABOUT_BINS.match(note)])
         return rows
 
 # %% ../../nbs/6-internals/7-pipeline/05_feeding_rows.ipynb #ffcdaa7d
@@ -205,6 +217,8 @@ class LinkBuffer:
 
     def add(self, source: Any, target: Any, time: Any, weight: Any) -> list[Step]:
         "Put a link by, or read them all if it may close a bin."
+        if isinstance(weight, Real) and weight < 0:
+            self.feed.allow_negative()
         self.links.append((source, target, time, weight))
         plain = _in_open_bin(time, self.feed)
         if plain and len(self.links) < _MOST_LINKS and None not in (source, target):

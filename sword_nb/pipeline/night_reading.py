@@ -111,7 +111,7 @@ def _files_to_keep_whole(night: Night, lines: LastLines, options: dict[str, Any]
         return {line.label for line in lines.cut}
     complete = options.get("unfinished") == "complete"
     present = instant(finished_until(night.stream, night.done))
-    options = learnt_hints(about) | options
+    options = learnt_hints(options, about)
     whole = set()
     for line in lines.cut:
         rows = rows_of(line.text, line.sample, options, lines.folder)
