@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from .checks import whole_number
 from .history import History
-from .plots import counted, number_text
+from .plots import counted, number_text, shorten
 from .story import Finding, Story, cycles, volume_name
 from ..kernels.arrays import Floats
 
@@ -34,6 +34,7 @@ def finding_at(story: Story, index: int) -> Finding:
 def _after(story: Story, finding: Finding, width: int | None) -> range:
     first = finding.onset
     if width is not None:
+        first = finding.index if finding.kind == "movement" else first
         return range(first, first + whole_number("width", width))
     if finding.kind == "cut":
         length = max(cycles(story), default=_AFTER_A_CUT)
@@ -155,7 +156,7 @@ def describe(story: Story, contrast: Contrast) -> str:
     text = f"The {volume_name(story)} went from {totals} {story.axis.unit}, "
     text += f"with {counted(lost, 'link')} lost and {gained:,} gained."
     figures = [
-        f"{contrast.names[i]} ({number_text(old[i])} to {number_text(new[i])})"
+        f"{shorten(contrast.names[i], 60)} ({number_text(old[i])} to {number_text(new[i])})"
         for i in named_nodes(contrast)[:3]
     ]
     return f"{text} Most changed: {', '.join(figures)}." if figures else text

@@ -394,11 +394,8 @@ class WindowDetector(ThresholdDetector):
     """A detector whose score depends on the last `span` signatures, which have one shape.
 
     >>> class Growth(sw.WindowDetector):
-    ...     def signature(self, snapshot, index):
-    ...         return np.array(snapshot.n_edges)
-    ...
-    ...     def compare(self, recent):
-    ...         return recent[1] - recent[0]
+    ...     def signature(self, snapshot, index): return np.array(snapshot.n_edges)
+    ...     def compare(self, recent): return recent[1] - recent[0]
     >>> Growth().run([np.ones((n, n)) for n in (2, 3, 4)]).scores
     array([nan,  2.,  3.])
     """

@@ -27,18 +27,20 @@ _NAMED_TURNS = 4  # the partners that a named node adds for each one of another'
 
 
 def _chosen_nodes(contrast: Contrast, named: list[int], order: NDArray[Any]) -> list[int]:
-    moved = np.argsort(-contrast.by_node(contrast.moves), kind="stable")
+    moves = contrast.moves
+    moved = np.argsort(-contrast.by_node(moves), kind="stable")
     seeds = list(dict.fromkeys(named + moved[:_SEEDS].tolist()))
     u, v = contrast.ends[:, order]
-    turns: list[tuple[float, int]] = []
+    turns: list[tuple[bool, float, int]] = []
     for seed in seeds:
-        partners = (u + v - seed)[(u == seed) | (v == seed)][:_PART_NODES].tolist()
         pace = _NAMED_TURNS if seed in named else 1
-        turns += [((rank + 1) / pace, partner) for rank, partner in enumerate(partners)]
-    partners = [partner for _, partner in sorted(turns)]
+        for rank, link in enumerate(np.flatnonzero((u == seed) | (v == seed))[:_PART_NODES], 1):
+            unchanged = bool(moves[order[link]] == 0)  # those only fill what room is left
+            turns.append((unchanged, rank / pace, int(u[link] + v[link] - seed)))
+    partners = [partner for _, _, partner in sorted(turns)]
     return list(dict.fromkeys(seeds + partners + moved[:_PART_NODES].tolist()))[:_PART_NODES]
 
-
+# %% ../../nbs/6-internals/3-pictures/08_drawing_a_network.ipynb #df50a737
 def changed_part(contrast: Contrast, named: list[int]) -> Contrast:
     "`contrast` with no more nodes and links than can be drawn."
     shuffled = np.random.default_rng(0).permutation(len(contrast.old))
@@ -156,7 +158,7 @@ def _label_places(places: Floats, texts: list[str], points: float) -> list[Float
         centres.append(centre)
     return centres
 
-
+# %% ../../nbs/6-internals/3-pictures/08_drawing_a_network.ipynb #2305724e
 def _draw_labels(ax: "Axes", part: Contrast, places: Floats, named: list[int]) -> None:
     others = range(len(places)) if len(places) <= _ALL_LABELLED else []
     nodes = list(dict.fromkeys([*named, *others]))

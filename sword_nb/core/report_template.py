@@ -134,7 +134,7 @@ _SECTIONS = """{% import "parts" as parts %}
 {% if settings %}<h2 id="settings">Settings</h2>{{ parts.facts(settings) }}{% endif %}
 """
 
-
+# %% ../../nbs/6-internals/3-pictures/10_report_template.ipynb #cd164f83
 def render_report(**values: Any) -> str:
     "The page, with every value escaped and its control characters written out."
     import jinja2

@@ -214,7 +214,7 @@ def _explained(result: ResultData, story: Story, peak: Peak) -> tuple[list[Any],
     name, sizes = result.measure
     return [], f"The {name} reached {peak.size:.3g}; its median is {np.nanmedian(sizes):.3g}."
 
-
+# %% ../../nbs/6-internals/2-core/06_results.ipynb #fd58396c
 def strongest_rows(result: ResultData, story: Story, count: int) -> list[dict[str, Any]]:
     "The rows of `Result.strongest`, each with its index."
     rows = []
@@ -235,6 +235,10 @@ def _strongest(result: ResultData, story: Story, count: int) -> "pd.DataFrame":
     frame = pd.DataFrame(strongest_rows(result, story, count), columns=names)
     frame = frame.astype({"index": int, "finding": "Int64"}).set_index("index")
     return frame if _is_dated(result) else frame.drop(columns="time")
+
+
+def _report_tables(result: ResultData, story: Story) -> "dict[str, pd.DataFrame]":
+    return {"Strongest movements": _strongest(result, story, 10).drop(columns="nodes")}
 
 # %% ../../nbs/6-internals/2-core/06_results.ipynb #48d722c2
 _DRAWN_PEAKS = 50
@@ -301,6 +305,7 @@ class Result(ResultData, Illustrated):
 
     __repr__ = _as_text
     _repr_html_ = _as_html
+    report_tables = _report_tables
 
     def to_frame(self) -> "pd.DataFrame":
         "A table with one row for each snapshot."
@@ -328,6 +333,3 @@ class Result(ResultData, Illustrated):
     def story(self) -> Story:
         "The stream and its findings, as the pictures need them."
         return _story(self, self.panels())
-
-    def report_tables(self, story: Story) -> "dict[str, pd.DataFrame]":
-        return {"Strongest movements": _strongest(self, story, 10).drop(columns="nodes")}

@@ -60,7 +60,9 @@ def _draw_channel(result: Result, channel: str, ax: "Axes", axis: TimeAxis) -> N
         if any(change.get("channel") == channel for change in told.get("changes", [])):
             ax.axvspan(axis.at(told["began"]), axis.at(index), color=LESS, alpha=0.3, lw=0)
             ax.axvline(axis.at(index), color=LESS, lw=0.6)
-    ax.set_ylabel(channel if day == 1 else f"{channel}\n(daily mean)", fontsize=9)
+    ax.set_ylabel(channel, fontsize=9)
+    if day > 1:
+        ax.text(0.005, 1, "daily means", size=8, color="grey", va="top", transform=ax.transAxes)
     side_legend(ax)
 
 # %% ../../nbs/6-internals/3-pictures/06_monitor_plot.ipynb #c4
