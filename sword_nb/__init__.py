@@ -28,7 +28,9 @@ if TYPE_CHECKING:
     from .method.spectra import wasserstein as wasserstein
     from .method.sword import Sword as Sword
     from .monitor.detector import Monitor as Monitor
+    from .pipeline.delivery import past_findings as past_findings
     from .pipeline.detection import detect as detect
+    from .pipeline.live import Live as Live
     from .pipeline.loading import load as load
     from .reader.reading import inspect_edges as inspect_edges
     from .reader.reading import read_edges as read_edges
@@ -48,6 +50,8 @@ _HOMES = {
     "inspect_edges": "reader.reading",
     "Monitor": "monitor.detector",
     "detect": "pipeline.detection",
+    "Live": "pipeline.live",
+    "past_findings": "pipeline.delivery",
     "load": "pipeline.loading",
 }
 _MODULES = ("baselines", "datasets", "evaluation", "synthetic")

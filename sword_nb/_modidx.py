@@ -3004,6 +3004,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                'sword_nb.site._linked': ('6-internals/9-site/from_notebook_to_page.html#_linked', 'sword_nb/site.py'),
                                'sword_nb.site._public_places': ( '6-internals/9-site/from_notebook_to_page.html#_public_places',
                                                                  'sword_nb/site.py'),
+                               'sword_nb.site.inline_html': ( '6-internals/9-site/from_notebook_to_page.html#inline_html',
+                                                              'sword_nb/site.py'),
                                'sword_nb.site.link_names': ( '6-internals/9-site/from_notebook_to_page.html#link_names',
                                                              'sword_nb/site.py')},
             'sword_nb.synthetic': { 'sword_nb.synthetic._Schedule': ( '3-evaluation/synthetic_streams.html#_schedule',
