@@ -32,7 +32,7 @@ DEMO_LOG = $(shell $(BIN)/python -c 'import importlib.util as u; print(u.find_sp
 
 demo: .venv/.demo
 	@echo "Messages between 1,899 students in 2004 (Panzarasa, Opsahl and Carley, 2009), a day to a snapshot:"
-	@$(BIN)/sword detect "$(DEMO_LOG)" --every 1d --plot demo.png
+	@$(BIN)/sword detect "$(DEMO_LOG)" --every 1d --plot demo.png --report demo.html
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -3,7 +3,7 @@ project:
 
 format:
   html:
-    theme: cosmo
+    theme: default  # most others load a font from the network
     toc: true
     code-overflow: wrap
     css: styles.css

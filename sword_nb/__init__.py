@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from .monitor.detector import Monitor as Monitor
     from .pipeline.delivery import past_findings as past_findings
     from .pipeline.detection import detect as detect
+    from .pipeline.detection import segment as segment
     from .pipeline.live import Live as Live
     from .pipeline.loading import load as load
     from .reader.reading import inspect_edges as inspect_edges
@@ -52,6 +53,7 @@ _HOMES = {
     "detect": "pipeline.detection",
     "Live": "pipeline.live",
     "past_findings": "pipeline.delivery",
+    "segment": "pipeline.detection",
     "load": "pipeline.loading",
 }
 _MODULES = ("baselines", "datasets", "evaluation", "synthetic")
