@@ -17,66 +17,93 @@ from ..core.detector import Signatures
 from ..kernels.arrays import Floats
 from ..kernels.compiled import jit
 
-# %% ../../nbs/2-baselines/05_bocpd.ipynb #c5
-_KAPPA, _A, _B, _RECENT = 0.01, 1.0, 0.01, 4
+# %% ../../nbs/2-baselines/05_bocpd.ipynb #90a8d583
+_PRIOR_KAPPA = 0.01  # these three, and a mean of 0, are the SWORD author's prior
+_PRIOR_A = 1.0
+_PRIOR_B = 0.01
 
 
 @jit
-def _observe(run: Floats, x: Floats) -> None:
-    "Extend a run by `x`, and add the log density of its prediction to its log probability."
-    d, kappa, a = len(x), _KAPPA + run[0], _A + run[0] / 2
-    shrink = kappa / (2 * (kappa + 1))
-    before = after = 1.0  # products of eight numbers, each far inside the range of a float
-    for j in range(d):
-        gap = x[j] - run[2 + j]
-        run[2 + j] += gap / (kappa + 1)
-        before *= run[2 + d + j]
-        run[2 + d + j] += shrink * gap * gap
-        after *= run[2 + d + j]
-    constant = math.lgamma(a + 0.5) - math.lgamma(a) + math.log(shrink / math.pi) / 2
-    run[1] += d * constant + a * math.log(before / after) - math.log(after) / 2
-    run[0] += 1
+def _columns(runs: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    "Views of a table of runs: their lengths, their log probabilities, m and b."
+    features = (runs.shape[1] - 2) // 2
+    return runs[:, 0], runs[:, 1], runs[:, 2 : 2 + features], runs[:, 2 + features :]
+
+
+def _first_runs(max_runs: int, features: int) -> Floats:
+    "One new run, which is certain, and unused rows of probability 0."
+    runs = np.zeros((max_runs, 2 + 2 * features))
+    _, log_r, _, b = _columns(runs)
+    log_r[1:] = -np.inf
+    b[:] = _PRIOR_B
+    return runs
+
+# %% ../../nbs/2-baselines/05_bocpd.ipynb #c5
+@jit
+def _observe(runs: Floats, x: Floats) -> None:
+    "Extend each run by `x`, and add the log density of its prediction to its log probability."
+    length, log_r, m, b = _columns(runs)
+    for r in range(len(runs)):
+        if not log_r[r] > -np.inf:
+            continue
+        kappa = _PRIOR_KAPPA + length[r]
+        a = _PRIOR_A + length[r] / 2
+        shrink = kappa / (2 * (kappa + 1))
+        before = after = 1.0  # products of eight numbers, each far inside the range of a float
+        for j in range(len(x)):
+            gap = x[j] - m[r, j]
+            m[r, j] += gap / (kappa + 1)
+            before *= b[r, j]
+            b[r, j] += shrink * gap * gap
+            after *= b[r, j]
+        constant = math.lgamma(a + 0.5) - math.lgamma(a) + math.log(shrink / math.pi) / 2
+        log_r[r] += len(x) * constant + a * math.log(before / after) - math.log(after) / 2
+        length[r] += 1
 
 # %% ../../nbs/2-baselines/05_bocpd.ipynb #c7
+_RECENT = 4  # the longest run that counts towards the score, in the SWORD author's code
+_NEGLIGIBLE = 50  # a run this far below the best in log probability adds less than a rounding
+
+
 @jit
 def _filter(table: Floats, runs: Floats, hazard: float) -> Floats:
-    "The score of each row of `table`. Rows of `runs` that are not in use have probability 0."
-    scores, d = np.empty(len(table)), table.shape[1]
+    "The score of each row of `table`. It brings `runs` up to date."
+    length, log_r, m, b = _columns(runs)
+    scores = np.empty(len(table))
     for t in range(len(table)):
-        top, worst, lowest = -np.inf, 0, np.inf
+        _observe(runs, table[t])
+        top = -np.inf
+        lowest = np.inf
+        worst = 0
         for r in range(len(runs)):
-            if runs[r, 1] > -np.inf:
-                _observe(runs[r], table[t])
-                top = max(top, runs[r, 1])
-            if runs[r, 1] < lowest and (runs[r, 0] >= len(runs) // 2 or runs[r, 1] == -np.inf):
-                worst, lowest = r, runs[r, 1]
+            top = max(top, log_r[r])
+            if log_r[r] < lowest and (length[r] >= len(runs) // 2 or log_r[r] == -np.inf):
+                worst = r
+                lowest = log_r[r]
         total = recent = 0.0
         for r in range(len(runs)):
-            weight = math.exp(runs[r, 1] - top) if runs[r, 1] > top - 50 else 0.0
-            total += weight
-            recent += weight if runs[r, 0] <= _RECENT else 0.0
+            if log_r[r] > top - _NEGLIGIBLE:
+                weight = math.exp(log_r[r] - top)
+                total += weight
+                recent += weight if length[r] <= _RECENT else 0.0
         scores[t] = hazard + (1 - hazard) * (recent / total)
         shift = math.log((1 - hazard) / total) - top
         for r in range(len(runs)):
-            runs[r, 1] += shift
-        runs[worst, 0], runs[worst, 1] = 0.0, math.log(hazard)
-        for j in range(d):
-            runs[worst, 2 + j], runs[worst, 2 + d + j] = 0.0, _B
+            log_r[r] += shift
+        length[worst] = 0.0
+        log_r[worst] = math.log(hazard)
+        for j in range(table.shape[1]):
+            m[worst, j] = 0.0
+            b[worst, j] = _PRIOR_B
     return scores
 
 # %% ../../nbs/2-baselines/05_bocpd.ipynb #c8
-class BOCPD(FeatureDetector):
-    """Bayesian online change point detection. The score is the probability of a recent change.
-
-    It is never below `hazard`, so choose a higher threshold, such as 0.5. The default threshold
-    is the paper's author's, and is not higher.
-    """
+class _RunLengthDetector(FeatureDetector):
+    "A detector whose score is the probability of a short run."
 
     hazard: float = 0.1
     burn_in: int = 15
     max_runs: int = 128
-
-    default_threshold: ClassVar[float] = 0.1
 
     def __post_init__(self) -> None:
         real_number("hazard", self.hazard, low=0, high=1, open_low=True, open_high=True)
@@ -93,19 +120,31 @@ class BOCPD(FeatureDetector):
         "The probability, at each of the next snapshots, that the run is at most 4 long."
         table = np.ascontiguousarray(signatures, dtype=np.float64)
         if "runs" not in self.state:
-            d = table.shape[1]
-            self.state["runs"] = np.tile([0, -np.inf] + [0] * d + [_B] * d, (self.max_runs, 1))
-            self.state["runs"][0, 1] = 0
+            self.state["runs"] = _first_runs(self.max_runs, table.shape[1])
         scores = _filter(table, self.state["runs"], float(self.hazard))
         scores[: max(self.burn_in - self.index, 0)] = np.nan
         return scores
 
+# %% ../../nbs/2-baselines/05_bocpd.ipynb #c10
+class BOCPD(_RunLengthDetector):
+    """Bayesian online change point detection. The score is the probability of a recent change.
+
+    It is never below `hazard`, so choose a higher threshold, such as 0.5. The default threshold
+    is the paper's author's, and is not higher.
+
+    >>> sw.baselines.BOCPD(threshold=0.5).run(sw.synthetic.er()).alarms  # it changes at 50
+    [50]
+    """
+
+    default_threshold: ClassVar[float] = 0.1
+
     def notes(self) -> list[str]:
         "Also says so if the threshold is one that every score passes."
         fixed = self.default_threshold if self.threshold is None else self.threshold
-        always = self.percentile is None and fixed <= self.hazard
-        note = (
+        if self.percentile is not None or fixed > self.hazard:
+            return super().notes()
+        return [
+            *super().notes(),
             f"BOCPD's score is never below the hazard ({self.hazard:g}), so with threshold "
-            f"{fixed:g} it fires whenever the cooldown allows. Try threshold=0.5."
-        )
-        return super().notes() + [note] * always
+            f"{fixed:g} it fires whenever the cooldown allows. Try threshold=0.5.",
+        ]

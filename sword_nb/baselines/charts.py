@@ -6,7 +6,7 @@
 __all__ = ['CUSUM', 'EWMA']
 
 # %% ../../nbs/2-baselines/04_cusum_and_ewma.ipynb #c2
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,41 +18,76 @@ from ..core.detector import Decisions, Signatures
 from ..kernels.arrays import Floats
 from ..kernels.compiled import jit
 
-# %% ../../nbs/2-baselines/04_cusum_and_ewma.ipynb #c5
-_Rule = tuple[float, float, float, float]  # floor, keep, gain, slack
+# %% ../../nbs/2-baselines/04_cusum_and_ewma.ipynb #cf69ae96
+class _Rule(NamedTuple):
+    "A side S becomes max(floor, keep * S + gain * z - slack)."
+
+    floor: float
+    keep: float
+    gain: float
+    slack: float
 
 
 @jit
 def _chart(
-    z: Floats, sides: Floats, rule: _Rule, threshold: float, cooldown: int, last: int
+    z: Floats, sides: Floats, rule: tuple[float, ...], threshold: float, cooldown: int, last: int
 ) -> tuple[Floats, NDArray[np.bool_], int]:
     "Scores and alarms for the rows of `z`. The last alarm is counted from its first row."
     floor, keep, gain, slack = rule
-    scores, alarms = np.zeros(len(z)), np.zeros(len(z), np.bool_)
+    scores = np.zeros(len(z))
+    alarms = np.zeros(len(z), np.bool_)
     for t in range(len(z)):
         for j in range(z.shape[1]):
             sides[0, j] = max(floor, keep * sides[0, j] + gain * z[t, j] - slack)
             sides[1, j] = max(floor, keep * sides[1, j] - gain * z[t, j] - slack)
             scores[t] = max(scores[t], sides[0, j], sides[1, j])
         if fires(scores[t], threshold, t - last, cooldown):
-            alarms[t], last = True, t
+            alarms[t] = True
+            last = t
             sides[:] = 0.0
     return scores, alarms, last
 
+# %% ../../nbs/2-baselines/04_cusum_and_ewma.ipynb #23183bb5
+_NO_SPREAD = 1e-10  # a smaller deviation counts as 1, as in the SWORD author's code
+
 
 @jit
-def _level_and_spread(early: Floats) -> Floats:
-    "Each column's mean and standard deviation. A constant column gets a deviation of 1."
-    fit = np.zeros((2, early.shape[1]))
+def _level_and_spread(early: Floats) -> tuple[Floats, Floats]:
+    "Each column's mean and standard deviation."
+    level = np.zeros(early.shape[1])
+    spread = np.zeros(early.shape[1])
     for j in range(early.shape[1]):
         for t in range(len(early)):
-            fit[0, j] += early[t, j]
-        fit[0, j] /= len(early)
+            level[j] += early[t, j]
+        level[j] /= len(early)
+        squares = 0.0
         for t in range(len(early)):
-            fit[1, j] += (early[t, j] - fit[0, j]) ** 2
-        spread = np.sqrt(fit[1, j] / len(early))
-        fit[1, j] = spread if spread >= 1e-10 else 1.0
-    return fit
+            squares += (early[t, j] - level[j]) ** 2
+        deviation = np.sqrt(squares / len(early))
+        spread[j] = deviation if deviation >= _NO_SPREAD else 1.0
+    return level, spread
+
+# %% ../../nbs/2-baselines/04_cusum_and_ewma.ipynb #74708deb
+def _advance(chart: "_Chart", signatures: Signatures, start: int, threshold: float) -> Decisions:
+    "Chart the snapshots from the index `start` on."
+    state = chart.state
+    table = np.asarray(signatures, np.float64)
+    scores = np.full(len(table), np.nan)
+    alarms = np.zeros(len(table), bool)
+    skip = max(chart.burn_in - start, 0)  # the rows that belong to the burn-in
+    if len(table) and skip:
+        state["early"] = np.concatenate([state.get("early", table[:0]), table[:skip]])
+        state["sides"] = np.zeros((2, table.shape[1]))
+    if len(table) > skip:
+        level, spread = _level_and_spread(state["early"])
+        z = (table[skip:] - level) / spread
+        first = start + skip
+        last = state.get("last_alarm", NEVER) - first
+        scores[skip:], alarms[skip:], last = _chart(
+            z, state["sides"], tuple(chart.rule()), threshold, chart.cooldown, last
+        )
+        state["last_alarm"] = first + last
+    return Decisions(scores, np.full(len(table), threshold), alarms)
 
 # %% ../../nbs/2-baselines/04_cusum_and_ewma.ipynb #c7
 class _Chart(FeatureDetector):
@@ -67,46 +102,37 @@ class _Chart(FeatureDetector):
         "The first snapshot after the burn-in."
         return self.burn_in
 
-    def _rule(self) -> _Rule:
+    def rule(self) -> _Rule:
+        "How a side of the chart follows z."
         raise NotImplementedError
-
-    def _advance(self, signatures: Signatures, start: int, threshold: float) -> Decisions:
-        "Chart the snapshots from `start` on."
-        state, count = self.state, len(signatures)
-        scores, alarms = np.full(count, np.nan), np.zeros(count, bool)
-        table, skip = np.asarray(signatures, np.float64), max(self.burn_in - start, 0)
-        if count and skip:
-            state["early"] = np.concatenate([state.get("early", table[:0]), table[:skip]])
-            state["sides"] = np.zeros((2, table.shape[1]))
-        if count > skip:
-            level, spread = _level_and_spread(state["early"])
-            z, first = (table[skip:] - level) / spread, start + skip
-            last = state.get("last_alarm", NEVER) - first
-            scores[skip:], alarms[skip:], last = _chart(
-                z, state["sides"], self._rule(), threshold, self.cooldown, last
-            )
-            state["last_alarm"] = first + last
-        return Decisions(scores, np.full(count, threshold), alarms)
 
     def score(self, signatures: Signatures) -> Floats:
         "The scores of a chart that never raises an alarm. `decide` gives those with alarms."
-        return self._advance(signatures, self.index, np.nan).scores
+        return _advance(self, signatures, self.index, np.nan).scores
 
     def decide(self, signatures: Signatures) -> Decisions:
         "Chart the next snapshots, and start again from zero at each alarm."
-        calibrating = 0 if self._percentile is None else max(self.warmup - self.index, 0)
-        if not calibrating:
-            return self._advance(signatures, self.index, self.thresholds(np.zeros(1))[0])
-        quiet, later = signatures[:calibrating], signatures[calibrating:]
-        head = self._advance(quiet, self.index, np.nan)
-        self.thresholds(head.scores)
-        tail = self._advance(later, self.warmup, self.state.get("threshold", np.nan))
-        scores, thresholds, alarms = (np.concatenate(pair) for pair in zip(head[:3], tail[:3]))
-        return Decisions(scores, thresholds, alarms)
+        waiting = self.warmup - self.index
+        has_percentile = self.warmup > self.first_score
+        if not (has_percentile and waiting > 0):
+            return _advance(self, signatures, self.index, self.thresholds(np.zeros(1))[0])
+        head = _advance(self, signatures[:waiting], self.index, np.nan)
+        self.thresholds(head.scores)  # which stores the threshold, once it is known
+        threshold = self.state.get("threshold", np.nan)
+        tail = _advance(self, signatures[waiting:], self.warmup, threshold)
+        return Decisions(
+            scores=np.concatenate([head.scores, tail.scores]),
+            thresholds=np.concatenate([head.thresholds, tail.thresholds]),
+            alarms=np.concatenate([head.alarms, tail.alarms]),
+        )
 
 # %% ../../nbs/2-baselines/04_cusum_and_ewma.ipynb #c8
 class CUSUM(_Chart):
-    "Page's two-sided cumulative sums. Deviations below `slack` standard deviations are forgiven."
+    """Page's two-sided cumulative sums. Deviations below `slack` standard deviations are forgiven.
+
+    >>> sw.baselines.CUSUM().run(sw.synthetic.er()).alarms[:3]  # it changes once, at 50
+    [50, 57, 64]
+    """
 
     slack: float = 1.5
     cooldown: int = 7
@@ -117,12 +143,18 @@ class CUSUM(_Chart):
         real_number("slack", self.slack, low=0)
         super().__post_init__()
 
-    def _rule(self) -> _Rule:
-        return 0.0, 1.0, 1.0, float(self.slack)
+    def rule(self) -> _Rule:
+        "A side adds z less the slack, and stops at 0."
+        return _Rule(floor=0.0, keep=1.0, gain=1.0, slack=float(self.slack))
 
 # %% ../../nbs/2-baselines/04_cusum_and_ewma.ipynb #c9
 class EWMA(_Chart):
-    "An exponentially weighted mean, in which the newest snapshot has the weight `smoothing`."
+    """An exponentially weighted mean, in which the newest snapshot has the weight `smoothing`.
+
+    >>> ewma = sw.baselines.EWMA(smoothing=0.3, burn_in=20, threshold=5)
+    >>> ewma.run(sw.synthetic.er()).alarms[:3]  # it changes once, at 50
+    [50, 53, 56]
+    """
 
     smoothing: float = 0.05
     burn_in: int = 5
@@ -134,5 +166,7 @@ class EWMA(_Chart):
         real_number("smoothing", self.smoothing, low=0, high=1, open_low=True)
         super().__post_init__()
 
-    def _rule(self) -> _Rule:
-        return -np.inf, 1.0 - float(self.smoothing), float(self.smoothing), 0.0
+    def rule(self) -> _Rule:
+        "A side moves towards z by the share `smoothing`."
+        share = float(self.smoothing)
+        return _Rule(floor=-np.inf, keep=1.0 - share, gain=share, slack=0.0)

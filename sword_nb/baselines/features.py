@@ -14,96 +14,18 @@ from ..core.detector import Signature, ThresholdDetector
 from ..core.graphs import Graph, as_snapshot
 from ..core.snapshots import Snapshot
 from ..kernels.adjacency import Adjacency
-from ..kernels.arrays import Floats, Integers
-from ..kernels.compiled import jit
-
-# %% ../../nbs/2-baselines/01_graph_features.ipynb #c5
-@jit
-def _top_of_tridiagonal(diagonal: Floats, beside: Floats, size: int, high: float) -> float:
-    "The largest eigenvalue of the first `size` rows, known to lie between 0 and `high`."
-    low = 0.0
-    while high - low > 1e-15 * high:
-        x, pivot = (low + high) / 2, 1.0
-        for i in range(size):
-            pivot = x - diagonal[i] - beside[i] ** 2 / pivot
-            if pivot <= 0:
-                break
-        low, high = (low, x) if pivot > 0 else (x, high)
-    return low
+from ..kernels.arrays import Floats
+from ..kernels.signatures import eight_features
 
 # %% ../../nbs/2-baselines/01_graph_features.ipynb #c7
-_MAX_STEPS = 2000
-
-
-@jit
-def _spectral_radius(indptr: Integers, indices: Integers) -> float:
-    n = len(indptr) - 1
-    now, other = np.full(n, n**-0.5), np.zeros(n)
-    diagonal, beside = np.empty(_MAX_STEPS), np.empty(_MAX_STEPS + 1)
-    beside[0], radius, next_look = 0.0, 0.0, 16
-    top_degree = float(indptr[n] - indptr[n - 1])  # the rows are in order of degree
-    for step in range(_MAX_STEPS):
-        along = length = 0.0
-        for row in range(n):
-            total = -beside[step] * other[row]
-            for entry in range(indptr[row], indptr[row + 1]):
-                total += now[indices[entry]]
-            other[row] = total
-            along += total * now[row]
-        for row in range(n):
-            other[row] -= along * now[row]
-            length += other[row] ** 2
-        diagonal[step], beside[step + 1] = along, np.sqrt(length)
-        last = length < 1e-20 or step + 1 == _MAX_STEPS
-        if last or step + 1 == next_look:
-            before, radius = radius, _top_of_tridiagonal(diagonal, beside, step + 1, top_degree)
-            if last or radius - before <= 1e-12 * radius:
-                break
-            next_look += next_look // 2
-        for row in range(n):
-            other[row] /= beside[step + 1]
-        now, other = other, now
-    return radius
-
-# %% ../../nbs/2-baselines/01_graph_features.ipynb #c9
-@jit
-def _components(indptr: Integers, indices: Integers) -> int:
-    n, count = len(indptr) - 1, 0
-    seen, stack = np.zeros(n), np.empty(n, np.int64)
-    for root in range(n):
-        if seen[root]:
-            continue
-        seen[root], stack[0], height, count = 1, root, 1, count + 1
-        while height:
-            height -= 1
-            row = stack[height]
-            for entry in range(indptr[row], indptr[row + 1]):
-                if not seen[indices[entry]]:
-                    seen[indices[entry]], stack[height] = 1, indices[entry]
-                    height += 1
-    return count
-
-
-@jit
-def _features(n: int, indptr: Integers, indices: Integers) -> tuple[float, ...]:
-    active, mean = len(indptr) - 1, len(indices) / max(n, 1)
-    squares = (n - active) * mean**2
-    for row in range(active):
-        squares += (float(indptr[row + 1] - indptr[row]) - mean) ** 2
-    spread, density = np.sqrt(squares / max(n, 1)), mean / max(n - 1, 1)
-    radius = _spectral_radius(indptr, indices) if active else 0.0
-    parts = float(_components(indptr, indices) + n - active)
-    return float(n), len(indices) / 2, mean, spread, density, radius, radius, parts
-
-# %% ../../nbs/2-baselines/01_graph_features.ipynb #c10
-FEATURES = (
-    "nodes", "edges", "mean degree", "degree spread",
-    "density", "top singular value", "spectral radius", "components",
-)  # fmt: skip
-
-
 def plain_adjacency(snapshot: Snapshot) -> Adjacency:
-    "The 0/1 undirected reading, for methods that have no other."
+    """The 0/1 undirected reading, for methods that have no other.
+
+    >>> from sword_nb.baselines.features import plain_adjacency
+    >>> plain_adjacency(sw.Snapshot([0], [1], [-1.0], n_nodes=2))
+    Traceback (most recent call last):
+    ValueError: the graph has negative weights, which this method cannot read; ...
+    """
     if snapshot.has_negative:
         raise ValueError(
             "the graph has negative weights, which this method cannot read; "
@@ -111,15 +33,37 @@ def plain_adjacency(snapshot: Snapshot) -> Adjacency:
         )
     return snapshot.adjacency()
 
+# %% ../../nbs/2-baselines/01_graph_features.ipynb #c9
+FEATURES = (
+    "nodes",
+    "edges",
+    "mean degree",
+    "degree spread",
+    "density",
+    "top singular value",
+    "spectral radius",
+    "components",
+)
+
 
 def graph_features(graph: Graph) -> Floats:
-    "The eight numbers named in `FEATURES`."
+    """The eight numbers named in `FEATURES`.
+
+    >>> star = sw.Snapshot([0, 0, 0], [1, 2, 3], n_nodes=4)
+    >>> sw.baselines.graph_features(star).round(3).tolist()
+    [4.0, 3.0, 1.5, 0.866, 0.5, 1.732, 1.732, 1.0]
+    """
     adjacency = plain_adjacency(as_snapshot(graph))
-    return np.array(_features(adjacency.n_nodes, adjacency.indptr, adjacency.indices))
+    return np.array(eight_features(adjacency.n_nodes, adjacency.indptr, adjacency.indices))
 
 # %% ../../nbs/2-baselines/01_graph_features.ipynb #c15
 class FeatureDetector(ThresholdDetector):
-    "A detector whose signature is the eight graph features."
+    """A detector whose signature is the eight graph features.
+
+    >>> path = sw.Snapshot([0, 1], [1, 2], n_nodes=3)
+    >>> sw.baselines.CUSUM().signature(path, 0)[:2].tolist()  # nodes and edges
+    [3.0, 2.0]
+    """
 
     def signature(self, snapshot: Snapshot, index: int) -> Signature:
         "The eight features."

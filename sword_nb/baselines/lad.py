@@ -91,7 +91,7 @@ def pairwise_cosine_scores(
     return scores
 
 # %% ../../nbs/2-baselines/02_lad.ipynb #c19
-_AT_LEAST = 20  # the largest k in the author's grid
+_AT_LEAST = 20  # the largest k in the SWORD author's grid
 
 
 def _check_reading(weighted: bool, directed: bool, signed: bool) -> None:
@@ -185,10 +185,8 @@ class LAD(_EigenvalueDetector):
     `directed=True` takes them from Chung's Laplacian, as LAD's authors do for directed networks.
     `order="difference_first"` is the order in their code.
 
-    >>> stream = sw.synthetic.block_schedule("pure", seed=0)[:20]  # it changes at 16
-    >>> lad = sw.baselines.LAD(k=499, short_window=5, threshold=1e-4)
-    >>> lad.run(stream).alarms
-    [16]
+    >>> sw.baselines.LAD(k=99, threshold=0.01).run(sw.synthetic.er()).alarms  # it changes at 50
+    [50]
     """
 
     short_window: int = 7

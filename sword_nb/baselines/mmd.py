@@ -15,42 +15,16 @@ from .features import FeatureDetector
 from ..core.checks import whole_number
 from ..core.detector import WindowDetector
 from ..kernels.arrays import Floats
-from ..kernels.compiled import jit
+from ..kernels.windows import mean_discrepancies
 
-# %% ../../nbs/2-baselines/06_mmd.ipynb #c4
-@jit
-def _squared_distances(table: Floats, stop: int, out: Floats, size: int) -> None:
-    "Between all pairs of the `size` rows before `stop`."
-    pair = 0
-    for i in range(stop - size, stop):
-        for j in range(stop - size, i):
-            total = 0.0
-            for column in range(table.shape[1]):
-                total += (table[i, column] - table[j, column]) ** 2
-            out[pair] = total
-            pair += 1
-
-
-@jit
-def _discrepancies(table: Floats, w: int, lag: int) -> Floats:
-    scores, squares = np.full(len(table), np.nan), np.empty(w * (2 * w - 1))
-    for t in range(2 * w - 1 + lag, len(table)):
-        _squared_distances(table, t + 1 - lag, squares, 2 * w)
-        median = np.median(squares)
-        width = 2 * median if median > 1e-10 else 2.0
-        within, across, pair = 0.0, 0.0, 0
-        for i in range(2 * w):
-            for j in range(i):
-                likeness = np.exp(-squares[pair] / width)
-                within += likeness if (i < w) == (j < w) else 0.0
-                across += likeness if (i < w) != (j < w) else 0.0
-                pair += 1
-        scores[t] = max(0.0, 2 * (within / (w * (w - 1)) - across / w**2))
-    return scores
-
-# %% ../../nbs/2-baselines/06_mmd.ipynb #c6
+# %% ../../nbs/2-baselines/06_mmd.ipynb #c8
 class MMD(FeatureDetector, WindowDetector):
-    "The kernel distance between two windows of features. The newer ends `lag` snapshots back."
+    """The kernel distance between two windows of features. The newer ends `lag` snapshots back.
+
+    >>> mmd = sw.baselines.MMD(window=7, threshold=0.7, cooldown=15)
+    >>> mmd.run(sw.synthetic.er()).alarms  # it changes at 50
+    [55]
+    """
 
     window: int = 3
     lag: int = 1
@@ -69,4 +43,5 @@ class MMD(FeatureDetector, WindowDetector):
 
     def compare_all(self, table: NDArray[Any]) -> Floats:
         "The score of every row of a table of features."
-        return _discrepancies(np.ascontiguousarray(table, dtype=np.float64), self.window, self.lag)
+        features = np.ascontiguousarray(table, dtype=np.float64)
+        return mean_discrepancies(features, self.window, self.lag)

@@ -15,56 +15,61 @@ from numpy.typing import ArrayLike
 from .lad import ContextDetector, context_scores
 from ..core.checks import one_of, whole_number
 from ..kernels.arrays import Floats
-from ..kernels.compiled import jit
+from ..kernels.windows import rowwise_product
 from ..method.sword import MomentDetector
 
-# %% ../../nbs/2-baselines/03_scpd_and_laddos.ipynb #c5
+# %% ../../nbs/2-baselines/03_scpd_and_laddos.ipynb #c6
 def damped_moments(moments: ArrayLike) -> Floats:
-    "For each row of moments 1 to k, the Jackson-damped moments 0 to k."
+    """For each row of moments 1 to k, the Jackson-damped moments 0 to k.
+
+    >>> from sword_nb.baselines.scpd import damped_moments
+    >>> damped_moments(np.ones((1, 19)))[0, :4].round(6).tolist()
+    [1.0, 0.988831, 0.957688, 0.909337]
+    """
     table = np.asarray(moments, np.float64)
     if table.ndim != 2:
         raise ValueError(f"need one row of moments for each snapshot, got shape {table.shape}")
     n = table.shape[1] + 1
-    j, q = np.arange(n), np.pi / (n + 1)
+    j = np.arange(n)
+    q = np.pi / (n + 1)
     factors = ((n - j + 1) * np.cos(j * q) + np.sin(j * q) / np.tan(q)) / (n + 1)
     return np.asarray(np.hstack([np.ones((len(table), 1)), table]) * factors)
 
 # %% ../../nbs/2-baselines/03_scpd_and_laddos.ipynb #c8
 _BINNINGS = ("integral", "centre")
+_LAST_EDGE = 1 - 1e-8  # as in SCPD's own code
+_LAST_CENTRE = 0.999  # short of the density's pole at 1
 
 
 @lru_cache(maxsize=64)
 def _bin_weights(k: int, bins: int, binning: str) -> Floats:
     "What each of the moments 0 to k adds to each bin."
     if binning == "centre":
-        phi = np.arccos(np.clip((2 * np.arange(bins) + 1) / bins - 1, -0.999, 0.999))
+        centres = (2 * np.arange(bins) + 1) / bins - 1
+        phi = np.arccos(np.clip(centres, -_LAST_CENTRE, _LAST_CENTRE))
         terms = np.cos(np.outer(np.arange(k + 1), phi)) / (np.pi * np.sin(phi)) * (2 / bins)
         return np.vstack([terms[:1], 2 * terms[1:]])
-    phi, j = np.arccos(np.linspace(-1 + 1e-8, 1 - 1e-8, bins + 1)), np.arange(1, k + 1)[:, None]
-    return np.asarray(np.diff(np.vstack([-phi, -2 * np.sin(j * phi) / j]) / np.pi), np.float64)
+    phi = np.arccos(np.linspace(-_LAST_EDGE, _LAST_EDGE, bins + 1))
+    j = np.arange(1, k + 1)[:, None]
+    below = np.vstack([-phi, -2 * np.sin(j * phi) / j]) / np.pi
+    return np.asarray(np.diff(below), np.float64)
 
-
-@jit
-def _times(table: Floats, weights: Floats) -> Floats:
-    "A matrix product whose last bits, unlike those from BLAS, do not depend on the other rows."
-    product = np.zeros((len(table), weights.shape[1]))
-    for t in range(len(table)):
-        for j in range(len(weights)):
-            for column in range(weights.shape[1]):
-                product[t, column] += table[t, j] * weights[j, column]
-    return product
-
-
+# %% ../../nbs/2-baselines/03_scpd_and_laddos.ipynb #735a4774
 def density_of_states(
     moments: ArrayLike, *, bins: int | None = 50, binning: str = "integral"
 ) -> Floats:
-    "A histogram on [-1, 1] for each row of moments. With no bins, the damped moments themselves."
+    """A histogram on [-1, 1] for each row of moments. With no bins, the damped moments themselves.
+
+    >>> from sword_nb.baselines.scpd import density_of_states
+    >>> density_of_states(np.zeros((1, 19)), bins=4).round(3).tolist()  # the arcsine law
+    [[0.333, 0.167, 0.167, 0.333]]
+    """
     one_of("binning", binning, _BINNINGS)
     damped = damped_moments(moments)
     if bins is None:
         return damped
     weights = _bin_weights(damped.shape[1] - 1, whole_number("bins", bins), binning)
-    return np.maximum(_times(damped, weights), 0)
+    return np.maximum(rowwise_product(damped, weights), 0)
 
 # %% ../../nbs/2-baselines/03_scpd_and_laddos.ipynb #c12
 class _DensityDetector(MomentDetector, ContextDetector):
@@ -90,18 +95,25 @@ class _DensityDetector(MomentDetector, ContextDetector):
             order=self.order,
         )
 
-
+# %% ../../nbs/2-baselines/03_scpd_and_laddos.ipynb #c14
 class SCPD(_DensityDetector):
     """The rise in the larger of two angles between densities of states.
 
     `bins=None` compares the damped moments, with no histogram. `k`, `method`, `probes`, `seed`,
     `weighted`, `directed` and `signed` are those of `chebyshev_moments`.
+
+    >>> sw.baselines.SCPD(threshold=0.02).run(sw.synthetic.er()).alarms  # it changes at 50
+    [50]
     """
 
     order: ClassVar[str] = "max_first"
 
 
 class LADdos(_DensityDetector):
-    "The larger of the rises in two angles between densities of states. Its settings are SCPD's."
+    """The larger of the rises in two angles between densities of states. Its settings are SCPD's.
+
+    >>> sw.baselines.LADdos(threshold=0.02).run(sw.synthetic.er()).alarms  # it changes at 50
+    [50]
+    """
 
     order: ClassVar[str] = "difference_first"
