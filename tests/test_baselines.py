@@ -5,18 +5,33 @@ import os
 import subprocess
 import sys
 import tracemalloc
+from itertools import pairwise
 
 import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.integrate import quad_vec
 from scipy.signal import find_peaks, peak_prominences
 from scipy.sparse.csgraph import connected_components, laplacian
 from scipy.sparse.linalg import eigsh
+from scipy.spatial.distance import pdist, squareform
 
 from sword_nb import datasets, synthetic
-from sword_nb.baselines import CUSUM, EWMA, LAD, SCPD, TIRE, Hamming, LADdos, graph_features
+from sword_nb.baselines import (
+    BOCPD,
+    CUSUM,
+    EWMA,
+    LAD,
+    MMD,
+    SCPD,
+    TIRE,
+    Hamming,
+    LADdos,
+    TwoCount,
+    graph_features,
+)
 from sword_nb.baselines.lad import laplacian_eigenvalues
 from sword_nb.baselines.training import Design, shared_codes
 from sword_nb.core.graphs import as_snapshot
@@ -270,3 +285,92 @@ def test_tire_is_its_steps_written_out(variant, prefix):
         expected[2 * n :] = smooth(np.append(gaps, np.zeros(n)))[n + 1 :]
     found = TIRE(window=n, epochs=5, variant=variant, prefix=prefix).score(table)
     np.testing.assert_allclose(found, expected, atol=1e-6)  # the networks have 32 bits
+
+
+@needs_torch
+def test_tire_reads_its_penalty_and_its_scaling():
+    table = np.random.default_rng(0).normal(size=(60, 3)).cumsum(axis=0)
+    detector = TIRE(epochs=5, prefix=20, domain="time")
+    harder = detector.fresh(penalty=50).score(table)
+    assert not np.allclose(harder, detector.score(table), equal_nan=True)
+
+    spiked = table.copy()
+    spiked[-1] *= 100  # only a scaling from the whole stream lets that reach the early scores
+    for scaling in ("prefix", "stream"):
+        early = [detector.fresh(scaling=scaling).score(x)[10:40] for x in (table, spiked)]
+        assert np.allclose(*early, atol=1e-6) == (scaling == "prefix")
+
+
+@needs_torch
+def test_delayed_tire_waits_exactly_as_long_as_it_reads_ahead():
+    table = np.random.default_rng(0).normal(size=(60, 3)).cumsum(axis=0)
+    detector = TIRE(window=3, epochs=5, prefix=20, delayed=True)
+    moved = table.copy()
+    moved[40:] += 1
+    gaps = np.abs(detector.score(moved) - detector.score(table))
+    assert np.flatnonzero(gaps > 1e-9)[0] == 40
+
+
+def plain_context_scores(table, order, short=3, long=6):
+    """From snapshot `short + long` on."""
+    unit = table / np.linalg.norm(table, axis=1, keepdims=True)
+
+    def angle(t, w):
+        return 1 - abs(np.linalg.svd(unit[t - w : t].T)[0][:, 0] @ unit[t])
+
+    times = range(short + long - 1, len(table))
+    z = np.array([[angle(t, w) for t in times] for w in (short, long)])
+    return np.diff(z.max(axis=0)) if order == "max_first" else np.diff(z).max(axis=0).clip(0)
+
+
+@pytest.mark.parametrize(("kind", "order"), [(SCPD, "max_first"), (LADdos, "difference_first")])
+@pytest.mark.parametrize("binning", ["integral", "centre"])
+def test_scpd_and_laddos_are_their_definitions(kind, order, binning):
+    spectra = np.random.default_rng(0).uniform(-0.9, 0.9, (30, 6))
+    moments = np.polynomial.chebyshev.chebvander(spectra, 8).mean(axis=1)
+    sines = np.sin(np.pi * np.arange(1, 10) / 10)  # Jackson's factors are their autocorrelation
+    damped = moments * np.correlate(sines, sines, "full")[8:] / (sines @ sines)
+
+    def series(phi):
+        return 2 * damped @ np.cos(np.arange(9) * phi) - 1
+
+    edges = np.linspace(-1 + 1e-8, 1 - 1e-8, 6)
+    if binning == "centre":
+        bins = [series(phi) / np.sin(phi) for phi in np.arccos([-0.8, -0.4, 0, 0.4, 0.8])]
+    else:
+        bins = [quad_vec(series, high, low)[0] for low, high in pairwise(np.arccos(edges))]
+    detector = kind(k=8, bins=5, binning=binning, short_window=3, long_window=6)
+    expected = plain_context_scores(np.transpose(bins), order)
+    np.testing.assert_allclose(detector.score(moments[:, 1:])[9:], expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("order", ["max_first", "difference_first"])
+def test_lad_is_its_definition(order):
+    graphs = np.triu(np.random.default_rng(0).lognormal(sigma=2, size=(25, 8, 8)), 1)
+    graphs += graphs.transpose(0, 2, 1)
+    table = np.array([np.linalg.eigvalsh(laplacian(matrix))[-4:] for matrix in graphs])
+    detector = LAD(k=4, short_window=3, long_window=6, order=order, weighted=True)
+    expected = plain_context_scores(table, order)
+    np.testing.assert_allclose(detector.run(graphs).scores[9:], expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("hazard", [0.01, 0.3])
+def test_bocpd_rests_at_its_hazard_and_rises_at_a_step(hazard):
+    scores = BOCPD(hazard=hazard).score(np.repeat([[0.0] * 8, [5.0] * 8], 30, axis=0))
+    assert scores[29] == pytest.approx(hazard, rel=1e-3)
+    assert (scores[30:34] > 0.999).all()
+
+
+@given(st.integers(0, 99), st.integers(2, 5), st.integers(0, 2))
+def test_mmd_is_its_definition(seed, w, lag):
+    table = np.random.default_rng(seed).normal(size=(2 * w + lag, 3)).cumsum(axis=0)
+    squares = pdist(table[: 2 * w], "sqeuclidean")
+    k = squareform(np.exp(-squares / (2 * np.median(squares))))
+    expected = (k[:w, :w].sum() + k[w:, w:].sum()) / (w * (w - 1)) - 2 * k[:w, w:].mean()
+    assert MMD(window=w, lag=lag).score(table)[-1] == pytest.approx(max(expected, 0), abs=1e-12)
+
+
+def test_two_counts_are_active_nodes_and_edges_in_steps_of_at_least_one():
+    graphs = [snapshot([(0, 1)])] * 5 + [snapshot([(0, 1), (1, 2), (3, 4), (0, 2), (2, 3)])]
+    scores = TwoCount(window=1, ref_window=1, burn_in=4, threshold=1).run(graphs).scores
+    assert scores[-1] == pytest.approx(np.hypot(3, 4 / 2))

@@ -190,3 +190,59 @@ def test_a_library_that_another_thread_is_still_importing(library, monkeypatch):
     expected = sw.Sword().run(graphs).scores
     monkeypatch.setitem(sys.modules, library, types.ModuleType(library))
     assert np.array_equal(sw.Sword().run(graphs).scores, expected, equal_nan=True)
+
+
+@pytest.mark.parametrize("mode", ["mean_pairwise", "mean_distance", "weighted_gamma"])
+@pytest.mark.parametrize("reading", ["weighted", "directed"])
+def test_sword_is_its_definition_with_every_setting_in_use(mode, reading):
+    rng = np.random.default_rng(0)
+    graphs = (rng.random((9, 15, 15)) < 0.12) * rng.integers(1, 9, (9, 15, 15)) * (1 - np.eye(15))
+    if reading == "weighted":
+        read = [a + a.T for a in graphs]
+    else:
+        read = [np.sign(np.block([[0 * a, a], [a.T, 0 * a]])) for a in graphs]
+    mu = np.array([reference(matrix, 4) for matrix in read])
+    alpha = np.array([1, 2]) / 3
+    beta = np.array([1, 2, 4]) / 7
+    expected = [np.nan] * 4
+    for t in range(4, 9):
+        test, ref = mu[t - 1 : t + 1], mu[t - 4 : t - 1]
+        gap = alpha @ test - beta @ ref
+        by_mode = {
+            "mean_pairwise": alpha @ np.abs(test[:, None] - ref).sum(axis=2) @ beta,
+            "mean_distance": np.abs(gap).sum(),
+            "weighted_gamma": np.linalg.norm(gap / [1, 2, 3, 4]),
+        }
+        expected.append(by_mode[mode])
+    detector = sw.Sword(k=4, window=2, ref_window=3, decay=0.5, mode=mode, **{reading: True})
+    np.testing.assert_allclose(detector.run(graphs).scores, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("kind", [sw.Sword, sw.baselines.SCPD, sw.baselines.LADdos])
+def test_each_snapshot_and_each_seed_has_probes_of_its_own(kind):
+    """On one graph, repeated, the errors are then uncorrelated, and they average out."""
+    graph = as_snapshot(nx.karate_club_graph())
+    exact = reference(graph.to_scipy().toarray(), 4)
+    errors = []
+    for seed in (0, 1):
+        pairs = kind(k=4, method="hutchinson", probes=1, seed=seed).signatures([graph] * 400)
+        errors.append(np.array([signature[3] for signature, _ in pairs]) - exact[3])
+    first, second = errors
+    assert abs(first.mean()) < 4 * first.std() / np.sqrt(400)
+    for x, y in [(first, second), (first[1:], first[:-1]), (first[1:], second[:-1])]:
+        assert abs(np.corrcoef(x, y)[0, 1]) < 4 / np.sqrt(400)
+
+
+def test_two_moments_are_exact_however_dense_the_graph():
+    matrix = 1 - np.eye(200)
+    np.testing.assert_allclose(sw.chebyshev_moments(matrix, 2), [0, 2 / 199 - 1], atol=1e-12)
+
+
+def test_wasserstein_reads_what_it_is_asked_to():
+    triangle = 1 - np.eye(3)
+    nearly_an_edge = np.array([[0, 1e12, 1], [1e12, 0, 1], [1, 1, 0]])  # spectrum -1, 0, 1
+    assert sw.wasserstein(triangle, nearly_an_edge) < 1e-12
+    assert sw.wasserstein(triangle, nearly_an_edge, weighted=True) == pytest.approx(1 / 3)
+    assert sw.wasserstein(triangle, -triangle, signed=True) == pytest.approx(2 / 3)
+    one_way = np.roll(np.eye(3), 1, axis=0)  # its double is three edges; the triangle's, a hexagon
+    assert sw.wasserstein(triangle, one_way, directed=True) == pytest.approx(1 / 3)
