@@ -1,7 +1,7 @@
 """Judge detectors: metrics, grid search, chance levels, run length and delay."""
 
 from sword_nb.core.labelled import LabelledStream
-from sword_nb.evaluation.chance import Chance, chance_level, f1_interval, held_out
+from sword_nb.evaluation.chance import Chance, carried_over, chance_level, f1_interval, held_out
 from sword_nb.evaluation.comparison import compare
 from sword_nb.evaluation.grids import Grid, default_grid
 from sword_nb.evaluation.metrics import (
@@ -21,6 +21,7 @@ __all__ = [
     "LabelledStream",
     "Match",
     "Search",
+    "carried_over",
     "chance_level",
     "compare",
     "confidence_interval",

@@ -119,7 +119,14 @@ def held_out(found: Search) -> Floats:
 
 # %% ../../nbs/3-evaluation/05_chance_and_held_out_tuning.ipynb #a651642e
 def carried_over(tuning: Search, test: Search) -> Floats:
-    "For each stream of `test`, its F1 with the setting and the threshold that suit `tuning` best."
+    """For each stream of `test`, its F1 with the setting and the threshold that suit `tuning` best.
+
+    >>> grid = {"quantile": [0.5, 0.98]}
+    >>> tuning = sw.evaluation.search(sw.Sword(), sw.synthetic.er(seed=0), grid, cache=False)
+    >>> test = sw.evaluation.search(sw.Sword(), sw.synthetic.er(seed=1), grid, cache=False)
+    >>> sw.evaluation.carried_over(tuning, test)
+    array([1.])
+    """
     if not tuning.grid.to_frame().equals(test.grid.to_frame()):
         raise ValueError("the two searches must have the same grid")
     fixed = with_pooled_thresholds(tuning.grid, [run for runs in tuning.runs for run in runs])
