@@ -132,7 +132,7 @@ def sort_links(
 # %% ../../nbs/6-internals/4-reader/5-streams/02_stored_links.ipynb #8197756a
 BATCH = 1_000_000  # links fetched at once
 
-
+# %% ../../nbs/6-internals/4-reader/5-streams/02_stored_links.ipynb #84bcd447
 @dataclass(eq=False, repr=False)
 class Binned(Sequence[Snapshot]):
     "One snapshot for each range of rows in a store."

@@ -18,9 +18,8 @@ from .workspace import counted, shown
 class Description:
     """What the reader understood. Print it, or use `to_dict`.
 
-    >>> about = sw.inspect_edges([("ann", "bob", "2024-01-30"), ("bob", "cy", "2024-02-03")])
-    >>> about.rows, about.nodes, about.suggested_every
-    (2, 3, '1d')
+    >>> sw.inspect_edges([("ann", "bob", "2024-01-30"), ("bob", "cy", "2024-02-03")]).empty_bins
+    3
     """
 
     name: str

@@ -21,7 +21,15 @@ import pandas as pd
 
 from .dialect import SUMMARY_LINES, find_layout, summary_start
 from .headers import identity_key, node_columns
-from .tables import Row, Table, check_width, checked_rows, note_titles, rows_sql
+from sword_nb.reader.tables import (
+    Row,
+    Table,
+    check_width,
+    checked_rows,
+    note_titles,
+    spool_rows,
+    spool_sql,
+)
 from .unpacking import check_unpacked
 from .workspace import Options, Workspace, file_literal, literal, shown
 
@@ -111,7 +119,7 @@ def pandas_table(frame: pd.DataFrame, work: Workspace) -> Table:
         elif column.dtype in (np.float16, np.longdouble):
             column = column.astype(float)
         elif isinstance(column.dtype, pd.SparseDtype):
-            column = column.sparse.to_dense()
+            column = column.astype(column.dtype.subtype)
         elif column.dtype.kind not in "biufM" and pd.api.types.infer_dtype(column) != "string":
             column = column.astype(object).map(cell_text).replace("", None)
         columns[f"c{j}"] = column.reset_index(drop=True)
@@ -169,7 +177,7 @@ def python_table(
                 step *= 2
             yield line, problem, cells
 
-    relation = rows_sql(sampled(), width, work)
+    spool = spool_rows(sampled(), width, work)
     return Table(
         label=label,
         format=form,
@@ -177,7 +185,8 @@ def python_table(
         sample=head + spread,
         types=["VARCHAR"] * width,
         quick=None,
-        careful=lambda: relation,
+        careful=lambda: spool_sql([spool], width),
+        spool=spool,
         unit="row",
     )
 

@@ -77,14 +77,18 @@ def identity_key(keys: Iterable[str]) -> str | None:
     found = (names[name] for known in _IDENTITIES for name in names if re.fullmatch(known, name))
     return next(found, next(iter(names.values())) if len(names) == 1 else None)
 
-
+# %% ../../nbs/6-internals/4-reader/3-tables/01_column_names.ipynb #fff3d6f8
 def _ids_first(header: Sequence[str], found: list[int]) -> list[int]:
     "The columns `found`, less those that only give a name to an id among them."
-    ids = {plain_name(header[i])[:-2] for i in found if plain_name(header[i]).endswith("id")}
-    return [i for i in found if plain_name(header[i]) not in {stem + "name" for stem in ids}]
+    names = {i: plain_name(header[i]) for i in found}
+    ids = (re.fullmatch("(.*?)(id|number|code)", name) for name in names.values())
+    labels = {match[1] + ending for match in ids if match for ending in ("", "name")}
+    return [i for i in found if names[i] not in labels]
 
 
 def _named(header: Sequence[str], choices: str) -> list[int]:
+    if choices in (_ACTORS, _THINGS):  # not synonyms: a `tag` is no better than a `movieId`
+        return sorted({i for kind in choices.split("|") for i in _named(header, kind)})
     bare = [i for i, name in enumerate(header) if re.fullmatch(choices, plain_name(name))]
     padded = re.compile(f"{_FILLER}(?:{choices}){_FILLER}")
     found = [i for i, x in enumerate(header) if len(x) < 60 and padded.fullmatch(plain_name(x))]
@@ -96,8 +100,11 @@ def _named(header: Sequence[str], choices: str) -> list[int]:
 _TWINS = [("source", "target"), ("source", "destination"), ("src", "dst"), ("from", "to")]
 _TWINS += [("sender", "receiver"), ("sender", "recipient"), ("origin", "destination")]
 _TWINS += [("origin", "dest"), ("start", "end"), ("pickup", "dropoff"), ("home", "away")]
-_TWINS += [("departure", "return"), ("departure", "arrival")]
-_NUMBERED = [("1", "2", "3"), ("a", "b", "c")]  # with a third, they are a list and no pair
+_WEAK_TWINS: list[tuple[str, ...]] = [
+    ("1", "2", "3"),
+    ("a", "b", "c"),
+]  # with a third, they are a list and no pair
+_WEAK_TWINS += [("departure", "return"), ("departure", "arrival")]
 _MEASURES = "port|bytes|packets|pkts|lat|latitude|lng|lon|long|longitude|x|y|score|goals|balance"
 _MEASURES += "|time|date|datetime|delay|age|location"
 
@@ -138,7 +145,7 @@ def end_columns(header: Sequence[str]) -> tuple[list[int], list[int]]:
     "The best candidates for the two ends: a usual pair, twins, another pair, or half of a pair."
     usual = node_columns(header)
     others = ((_named(header, pair.source), _named(header, pair.target)) for pair in KNOWN_PAIRS)
-    ranked = usual, _twin_columns(header, _TWINS), *others, _twin_columns(header, _NUMBERED)
+    ranked = usual, _twin_columns(header, _TWINS), *others, _twin_columns(header, _WEAK_TWINS)
     return next((ends for ends in ranked if all(ends)), usual)
 
 

@@ -41,7 +41,8 @@ _ADDRESS = r"[^\s@<>(),;:\"\[\]]+@(?:[\w-]+\.)+[^\W\d_]{2,}"
 _BARE = re.compile(rf"\s*({_ADDRESS})\s*(?:\([^()]*\)\s*)?")
 _BRACKETED = re.compile(r"<[^<>@]+@[^<>\s]+>")
 _NOBODY = re.compile(r"undisclosed[- ]recipients:?\s*;?", re.IGNORECASE)
-_SAVED_LIST = re.compile(r"""\[['"](.*)['"]\]""", re.DOTALL)  # a Python list, saved as text
+# A Python list or set, saved as text.
+_SAVED_LIST = re.compile(r"""(?:frozenset\()?[\[{]['"](.*)['"][\]}]\)?""", re.DOTALL)
 _LENIENT: dict[str, Any] = (  # the strict parser gives up on a whole header for one slip
     {"strict": False} if getattr(email.utils, "supports_strict_parsing", False) else {}
 )
@@ -87,7 +88,7 @@ def _odd_cells(mark: str | None, work: Workspace) -> list[tuple[str, bool, str |
     "The nodes of each spelling that is not simply one: its text, whether as a target, and a node."
     tests = [
         f"name IN {sql_list(MISSING)} OR contains(name, {literal(LIST_MARK)})",
-        "contains(name, '@') AND (name != lower(name) OR regexp_matches(name, '[<(,;[]'))",
+        "contains(name, '@') AND (name != lower(name) OR regexp_matches(name, '[<(,;[{]'))",
         "name ILIKE 'undisclosed%'",
         f"contains(name, {literal(mark)}) OR starts_with(name, '[')" if mark else "false",
     ]

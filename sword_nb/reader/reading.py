@@ -154,6 +154,8 @@ READING_VERSION = 2
 
 def _weights_guessed(part: Part, options: Options) -> bool:
     "Whether the weights are an amount or the like, which nobody called a weight."
+    if not part.table.sample:  # any rows were carried over
+        return bool((options.earlier or {}).get("amounts"))
     j, header = part.columns.weight, part.table.header
     called_so = j is not None and header is not None and weight_rank(header[j]) == 0
     return j is not None and not called_so and not weight_is_asked(part, options)

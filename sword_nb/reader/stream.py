@@ -92,10 +92,6 @@ class EdgeStream(Binned):
         time = links["t"][order].view("M8[us]") if self._clock.calendar else links["t"][order]
         return EdgeRows(source, target, time, links.get("w", np.ones(count))[order])
 
-    def _bin_rows(self, index: int) -> EdgeRows:
-        source, target, time, weight = self.bin_rows(index)
-        return EdgeRows(source.astype(str), target.astype(str), time, weight)
-
     def to_parquet(self, folder: str | os.PathLike[str]) -> SharedStream:
         "Write the stream to a new or empty folder, and return a small handle to it for workers."
         return replace(share(self, folder), unfinished=self.unfinished)

@@ -31,7 +31,18 @@ SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "spa
 
 # %% ../../nbs/6-internals/4-reader/1-files/01_options_and_workspace.ipynb #c1f2b6d7
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class _Resuming:
+    "What `read_more` takes beyond `read_edges`."
+
+    first_bin: Any = None
+    past: tuple[Any, int] | None = None
+    earlier: dict[str, Any] | None = None
+    on_files: Callable[[list[tuple[Path, str]]], list[tuple[Path, str]]] | None = None
+    on_links: Callable[["Workspace"], None] | None = None
+
+# %% ../../nbs/6-internals/4-reader/1-files/01_options_and_workspace.ipynb #29cd5ab2
+@dataclass(frozen=True, kw_only=True)
+class Options(_Resuming):
     "How to read a log and cut it into bins."
 
     every: Any = None
@@ -58,22 +69,9 @@ class Options:
     split_targets: str | None = None
     skip_bad_rows: bool = False
     progress: bool | None = None
-    first_bin: Any = None  # this and the rest are for `read_more`
-    past: tuple[Any, int] | None = None
-    earlier: dict[str, Any] | None = None
-    on_files: Callable[[list[tuple[Path, str]]], list[tuple[Path, str]]] | None = None
-    on_links: Callable[["Workspace"], None] | None = None
 
     def __post_init__(self) -> None:
-        one_of("empty (--empty)", self.empty, ("keep", "drop"))
-        one_of("unfinished (--unfinished)", self.unfinished, ("flag", "drop", "complete"))
-        one_of("strays (--strays)", self.strays, ("drop", "keep"))
-        one_of("day_first", self.day_first, (None, True, False))
-        one_of("header", self.header, (None, True, False))
-        one_of("bipartite", self.bipartite, (None, True, False))
-        one_of("decimal (--decimal)", self.decimal, (None, ".", ","))
-        _check_columns(self)
-        _check_text(self)
+        _check(self)
 
     @property
     def targets(self) -> list[Column]:
@@ -81,6 +79,18 @@ class Options:
         return list(self.target) if isinstance(self.target, list | tuple) else [self.target]  # type: ignore[list-item]
 
 # %% ../../nbs/6-internals/4-reader/1-files/01_options_and_workspace.ipynb #dade3f84
+def _check(options: Options) -> None:
+    one_of("empty (--empty)", options.empty, ("keep", "drop"))
+    one_of("unfinished (--unfinished)", options.unfinished, ("flag", "drop", "complete"))
+    one_of("strays (--strays)", options.strays, ("drop", "keep"))
+    one_of("day_first", options.day_first, (None, True, False))
+    one_of("header", options.header, (None, True, False))
+    one_of("bipartite", options.bipartite, (None, True, False))
+    one_of("decimal (--decimal)", options.decimal, (None, ".", ","))
+    _check_columns(options)
+    _check_text(options)
+
+
 def _check_columns(options: Options) -> None:
     if not options.targets or (len(options.targets) > 1 and None in options.targets):
         raise ValueError(f"target is a column or a list of columns, got {options.target!r}")
@@ -108,7 +118,11 @@ def _check_text(options: Options) -> None:
         if value is not None and not (isinstance(value, str) and value):
             raise ValueError(f"{name} must be text, got {value!r}")
     mark = options.separator
-    if mark and mark not in (*SEPARATORS.values(), r"\t") and (len(mark) > 1 or mark in '"\n'):
+    if (
+        mark
+        and mark not in (*SEPARATORS.values(), r"\t", "::")
+        and (len(mark) > 1 or mark in '"\n')
+    ):
         raise ValueError(
             "separator (--separator) is one character, or one of "
             f"{', '.join(SEPARATORS.values())}; got {mark!r}"
