@@ -137,6 +137,7 @@ def link_kinds(contrast: Contrast, after: bool) -> dict[str, NDArray[np.bool_]]:
 # %% ../../nbs/6-internals/3-pictures/08_drawing_a_network.ipynb #8266f739
 _LABEL_SIZE = 9  # points
 _ALL_LABELLED = 20  # up to this many nodes, each has a label
+_LANDMARKS = 3  # with more, the busiest have one, so that a reader finds their way
 _REACH = 1.14  # the picture's half width, in the layout's units
 
 
@@ -160,7 +161,8 @@ def _label_places(places: Floats, texts: list[str], points: float) -> list[Float
 
 # %% ../../nbs/6-internals/3-pictures/08_drawing_a_network.ipynb #2305724e
 def _draw_labels(ax: "Axes", part: Contrast, places: Floats, named: list[int]) -> None:
-    others = range(len(places)) if len(places) <= _ALL_LABELLED else []
+    busiest = np.argsort(-part.by_node(part.old + part.new), kind="stable").tolist()
+    others = busiest if len(places) <= _ALL_LABELLED else busiest[:_LANDMARKS]
     nodes = list(dict.fromkeys([*named, *others]))
     texts = [plot_text(part.names[node], 20) for node in nodes]
     points = 72 * min(ax.bbox.width, ax.bbox.height) / ax.figure.dpi / (2 * _REACH)
@@ -178,7 +180,8 @@ def _draw_labels(ax: "Axes", part: Contrast, places: Floats, named: list[int]) -
         )
 
 # %% ../../nbs/6-internals/3-pictures/08_drawing_a_network.ipynb #a54ec5d1
-_FEW_LINKS, _FADED = 100, 0.4
+_FEW_LINKS, _FEW_CHANGES = 100, 40
+_FADED = 0.4
 
 
 def _widths(part: Contrast, after: bool) -> Floats:
@@ -192,8 +195,13 @@ def _draw_links(ax: "Axes", part: Contrast, places: Floats, named: list[int], af
     from matplotlib.collections import LineCollection
 
     widths = _widths(part, after)
+    kinds = link_kinds(part, after)
+    changed = np.any([chosen for kind, chosen in kinds.items() if kind != "kept"], axis=0)
     near = np.isin(part.ends, named).any(axis=0) | (len(widths) <= _FEW_LINKS)
-    for kind, chosen in link_kinds(part, after).items():
+    if changed.sum() <= _FEW_CHANGES:
+        near |= changed
+        widths[changed] = np.maximum(widths[changed], 1.1)
+    for kind, chosen in kinds.items():
         colour, line, alpha = LINK_STYLES[kind]
         for links, fade in (chosen & ~near, _FADED), (chosen & near, 1):
             if links.any():

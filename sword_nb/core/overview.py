@@ -116,6 +116,7 @@ def _draw_dates(ax: "Axes", axis: TimeAxis, findings: Sequence[Finding], inches:
 # %% ../../nbs/6-internals/3-pictures/05_overview_plot.ipynb #d3108645
 _WIDE_RANGE = 12  # the highest volume over the lower quartile, beyond which the scale is a root
 _DENSE = 500  # snapshots, beyond which the mean over a cycle is easier to read than each one
+_SWINGS = 120  # cycles, beyond which the mean is taken over the next longer one
 
 
 def _running_mean(values: Floats, length: int) -> Floats:
@@ -126,24 +127,29 @@ def _running_mean(values: Floats, length: int) -> Floats:
     return means
 
 
-def _round_down(value: float) -> float:
-    "The nearest of 1, 2, 5, 10, 20, ... that is not above `value`."
-    power = 10.0 ** np.floor(np.log10(value))
-    return float(power * max(digit for digit in (0.5, 1, 2, 5) if digit * power <= value))
+def _root_ticks(top: float) -> list[float]:
+    "Round numbers below `top` that lie well apart on a square-root scale."
+    powers = 10.0 ** (np.floor(np.log10(top)) - np.arange(3))
+    ticks: list[float] = []
+    for value in np.outer(powers, [5, 2, 1]).ravel().tolist():
+        height = np.sqrt(value / top)
+        if 0.15 < height <= (np.sqrt(ticks[-1] / top) - 0.15 if ticks else 1):
+            ticks.append(value)
+    return [0, *reversed(ticks)]
 
-
+# %% ../../nbs/6-internals/3-pictures/05_overview_plot.ipynb #99416807
 def _scale_volume(ax: "Axes", volume: Floats, smooth: Floats, name: str) -> None:
     known = smooth[np.isfinite(smooth) & (smooth > 0)]
     top = 1.08 * float(np.nanmax(volume)) if len(known) else 1
     if len(known) and top > _WIDE_RANGE * np.quantile(known, 0.25) > 0:
         ax.set_yscale("function", functions=(lambda y: np.sqrt(np.maximum(y, 0)), np.square))
-        ax.set_yticks([0, *(_round_down(top * share) for share in (0.04, 0.16, 0.4, 1))])
+        ax.set_yticks(_root_ticks(top))
         name += "\n(square-root scale)"
     ax.set_ylim(min(0, float(np.nanmin(volume, initial=0))), top)
     ax.yaxis.set_major_formatter(lambda value, _: number_text(value))
     ax.set_ylabel(name)
 
-# %% ../../nbs/6-internals/3-pictures/05_overview_plot.ipynb #99416807
+# %% ../../nbs/6-internals/3-pictures/05_overview_plot.ipynb #d2443b48
 def _draw_periods(ax: "Axes", story: Story, volume: Floats) -> None:
     cuts = [finding.index for finding in story.findings if finding.kind == "cut"]
     for i, (first, stop) in enumerate(pairwise([story.start, *cuts, story.axis.indices.stop])):
@@ -156,11 +162,12 @@ def _draw_periods(ax: "Axes", story: Story, volume: Floats) -> None:
 
 def _draw_volume(ax: "Axes", story: Story, volume: Floats) -> None:
     x = story.axis.numbers
-    cycle = min([main_cycle(story), *cycles(story)])
+    cycle = min([main_cycle(story), *(c for c in cycles(story) if len(x) <= _SWINGS * c)])
     smooth = _running_mean(volume, cycle)
     dense = len(x) > _DENSE and cycle > 1
     ax.fill_between(x, volume, color=MORE, alpha=0.12, lw=0)
-    ax.plot(x, volume, color=MORE, lw=0.5 if len(x) > _DENSE else 1.1, label="volume")
+    thin: dict[str, Any] = {"lw": 0.5, "alpha": 0.55 if dense else 1}
+    ax.plot(x, volume, color=MORE, label="volume", **thin if len(x) > _DENSE else {"lw": 1.1})
     if any(finding.kind == "cut" for finding in story.findings):
         _draw_periods(ax, story, volume)
     elif dense:
