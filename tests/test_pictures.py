@@ -202,3 +202,13 @@ def test_before_and_after_are_equal_and_apart(began, delay, kind):
     assert 0 <= before.start < before.stop <= after.start == began and after.stop <= 60
     assert len(before) == len(after)
     assert began < 21 or (after.start - before.start) % 7 == 0
+
+
+def test_an_alarm_at_a_weekend_shows_what_sword_saw():
+    days = pd.date_range("2024-01-01", periods=28)
+    sizes = [3 if day.day_of_week >= 5 else 8 for day in days]
+    result = sw.Sword(window=1, ref_window=1, cooldown=0).run(
+        {day: nx.complete_graph(n) for day, n in zip(days, sizes)}
+    )
+    assert 19 in result.alarms
+    assert links(result.plot_change(19).axes[0], "lost") == 28 - 3

@@ -57,7 +57,7 @@ def _shift(story: Story, finding: Finding, after: range, earliest: int) -> int:
     past = [f for f in story.findings if f.index < after.start]
     floor = max([earliest, *(f.onset for f in past if f.kind in _LASTING)])
     odd = [f.index for f in past if f.kind == "incident"]
-    for cycle in [*cycles(story), 1]:
+    for cycle in [*cycles(story), 1] if finding.same_phase else [1]:
         nearest = cycle * -(-(len(after) + delay) // cycle)
         shifts = range(nearest, after.start - floor + 1, cycle)[:4]
         calm = [s for s in shifts if not any(index + s in after for index in odd)]

@@ -97,7 +97,7 @@ def _draw_dates(ax: "Axes", axis: TimeAxis, findings: Sequence[Finding], inches:
     taken: list[float] = []
     for finding in strongest_first(findings):
         place = axis.at(finding.index)
-        if all(scale * abs(place - other) > 1.25 * _DATE_SIZE for other in taken):
+        if all(scale * abs(place - other) > 1.45 * _DATE_SIZE for other in taken):
             taken.append(place)
             ax.annotate(
                 labels[finding.index],

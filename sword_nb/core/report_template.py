@@ -22,6 +22,7 @@ a { color: #005A8E }
 nav a { margin-right: 1rem; white-space: nowrap; display: inline-block }
 img { display: block; max-width: 100%; height: auto }
 article { margin: 1.2rem 0; padding: .8rem 0 0; border-top: 1px solid #eee; break-inside: avoid }
+h3 .quiet { white-space: nowrap }
 h2 + article { border: 0; margin-top: 0 }
 .quiet { color: #595959; font-weight: normal }
 .kind { color: #fff; background: #B34700; border-radius: .3em; padding: .05em .5em;

@@ -101,6 +101,7 @@ def _finding(result: ResultData, index: int, kind: str, told: Mapping[str, Any])
         nodes=told.get("nodes") or (),
         strength=float(np.fmax.reduce(sizes[first : index - result.start + 1], initial=-np.inf)),
         repeat=bool(told.get("repeat")),
+        same_phase="began" in told,
     )
 
 
@@ -201,7 +202,8 @@ def _movement_at(result: ResultData, peak: Peak) -> Finding:
         began = min(peak.finding.began, peak.snapshot)
         return replace(peak.finding, index=peak.snapshot, kind="movement", began=began)
     began = peak.snapshot + 1 - int(result.settings.get("window") or 1)
-    return Finding(index=peak.snapshot, kind="movement", began=began, strength=peak.size)
+    movement = Finding(index=peak.snapshot, kind="movement", began=began, strength=peak.size)
+    return replace(movement, same_phase="period" in result.settings)
 
 
 def _explained(result: ResultData, story: Story, peak: Peak) -> tuple[list[Any], str]:
@@ -258,7 +260,7 @@ def _story(result: ResultData, panels: list[Panel]) -> Story:
         movements=movements,
         volume=result.columns.get("volume"),
         snapshots=result.snapshots,
-        source=result.source,
+        source=result.source or getattr(result.snapshots, "description", None),
         notes=result.notes,
         settings={"detector": result.method} | result.settings,
         panels=panels,

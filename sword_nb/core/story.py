@@ -35,6 +35,7 @@ class Finding:
     nodes: Sequence[Any] = ()  # those that changed most
     strength: float = 0.0  # where there is no room for all findings, the strongest come first
     repeat: bool = False  # a nightly run has found it before, and could not report it
+    same_phase: bool = True  # False if it comes from a detector that knows of no rhythm
 
     @property
     def onset(self) -> int:
