@@ -44,7 +44,7 @@ def test_nodes_are_matched_by_name_in_every_process():
 def test_idle_nodes_change_nothing():
     stream = plant(steady("hubs", 70), "trade", 50)
     padded = [
-        sw.Snapshot(g.source, g.target, n_nodes=g.n_nodes + 1000 * i) for i, g in enumerate(stream)
+        sw.Snapshot(g.source, g.target, g.weight, n_nodes=g.n_nodes + 1000 * i) for i, g in enumerate(stream)
     ]
     plain, more = sw.Monitor().run(stream), sw.Monitor().run(padded)
     assert plain.alarms and plain.explanations == more.explanations

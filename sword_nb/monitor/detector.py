@@ -11,6 +11,7 @@ from math import hypot, isnan, log, nan
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core.checks import one_of, real_number, whole_number
 from ..core.detector import Decisions, Detector, Signature, Signatures
@@ -224,9 +225,10 @@ def _evident(
 _STIRRED = 0.7  # of the threshold
 
 
-def _open_regime(state: State, index: int, finding: Finding, members_too: bool) -> None:
+def _open_regime(state: State, index: int, finding: Finding, stirred: NDArray[np.bool_]) -> None:
     "Begin a new regime after the change `finding`."
     history = state["history"]
+    members_too = stirred[_EMPTY] or stirred[MEMBERSHIP].any() or open_episode(state["habits"])
     length = len(finding.after)
     age = min(length, SHORTEST)
     for row, feature in enumerate(FEATURES):
@@ -239,7 +241,25 @@ def _open_regime(state: State, index: int, finding: Finding, members_too: bool) 
     begin_regime(state["habits"], index + 1 - length, index)
 
 # %% ../../nbs/5-monitor/15_monitor.ipynb #94c7f682
+def _follow(state: State, index: int, surprise: Surprise) -> bool:
+    "Whether snapshot `index` is an incident."
+    earlier = open_episode(state["habits"])
+    incident = follow_episode(state["habits"], index, surprise)
+    if earlier and not open_episode(state["habits"]):
+        state["history"][_VALUE, :, earlier.noticed - index - 1 : -1] = nan
+    return incident
+
+# %% ../../nbs/5-monitor/15_monitor.ipynb #1e64cdca
 _MOVEMENTS = 12  # in a hundred snapshots
+
+
+def _with_alarm(distance: float, change: Finding, size: float) -> float:
+    "The distance of a snapshot with an alarm, whose unclipped T is `size` times the threshold."
+    if isnan(distance):
+        return 1 + log(max(size, 1))
+    if change.moved.keys() & {"volume", "edges"}:
+        return distance
+    return hypot(distance, 1 + log(max(size, 1)))
 
 
 def _stands_out(state: State, index: int, distance: float) -> bool:
@@ -257,7 +277,7 @@ def _passing(state: State, index: int, rhythm: Rhythm, surprise: Surprise, kind:
     if episode := open_episode(state["habits"]):
         began, strongest = episode.began, episode.sign
     moved = _moved_signs(surprise, min(1.0, _QUOTED * surprise.signs[strongest]))
-    return _finding(state, rhythm, kind, range(began, index + 1), moved)
+    return _finding(state, rhythm, kind, range(min(began, index), index + 1), moved)
 
 # %% ../../nbs/5-monitor/15_monitor.ipynb #1e92b49d
 class _Verdict(NamedTuple):
@@ -391,32 +411,35 @@ class Monitor(Detector):
         if index < self.warmup:
             return _Verdict(nan, distance, surprise, np.full(len(FEATURES), nan), plain)
 
+        incident = _follow(state, index, surprise)
         found = self._evidence(index, rhythm, threshold) * outside
         found[_EMPTY] = max(found[_EMPTY], _outage_evidence(state, index, rhythm, threshold))
-        score = float(found.max())
-        incident = follow_episode(habits, index, surprise)
-        size, members_too = 0.0, True
-        if score >= threshold:
-            finding, size = _evident(state, index, rhythm, found, threshold)
-            stirred = found >= _STIRRED * threshold
-            members_too = bool(stirred[_EMPTY] or stirred[MEMBERSHIP].any() or open_episode(habits))
-            change: Finding | None = finding
+        verdict = _Verdict(float(found.max()), distance, surprise, found, plain)
+        return self._conclude(verdict, index, rhythm, threshold, incident)
+
+    def _conclude(
+        self, verdict: _Verdict, index: int, rhythm: Rhythm, threshold: float, incident: bool
+    ) -> _Verdict:
+        state, surprise, distance = self.state, verdict.surprise, verdict.distance
+        change: Finding | None
+        if verdict.score >= threshold:
+            change, size = _evident(state, index, rhythm, verdict.evidence, threshold)
+            distance = _with_alarm(distance, change, size / threshold)
         else:
             change = self._lasting(index, rhythm, surprise, threshold)
-        if change and not change.moved.keys() & {"volume", "edges", "node_volume"}:
-            alarm = 1 + log(max(size / threshold, 1))
-            distance = alarm if isnan(distance) else hypot(distance, alarm)
         stands_out = _stands_out(state, index, distance)
-        told = None
         if change:
             told = self._explain(change, index)
             if not change.gradual:
-                _open_regime(state, index, change, members_too)
-            score = max(score, threshold)
-        elif incident or stands_out:
-            kind = "incident" if incident else "movement"
-            told = self._explain(_passing(state, index, rhythm, surprise, kind), index)
-        return _Verdict(score, distance, surprise, found, plain, told)
+                _open_regime(state, index, change, verdict.evidence >= _STIRRED * threshold)
+            score = max(verdict.score, threshold)
+            return verdict._replace(score=score, distance=distance, told=told)
+        if incident or stands_out:
+            finding = _passing(
+                state, index, rhythm, surprise, "incident" if incident else "movement"
+            )
+            return verdict._replace(told=self._explain(finding, index))
+        return verdict
 
     def _evidence(self, index: int, rhythm: Rhythm, threshold: float) -> Floats:
         values, sampling, breaks, period = _tested(self.state, index, rhythm)

@@ -98,7 +98,7 @@ def new_table(rows: int) -> dict[str, Any]:
         "roots": np.zeros((rows, 0, len(MEASURES)), np.float32),
         "floors": np.zeros((rows, len(MEASURES))),
         "errors": np.zeros((RECENT_ERRORS, 0)),  # of each node's volume, in units of its noise
-        "noise": np.zeros((0, len(MEASURES))),  # the usual squared error of each root
+        "noise": np.zeros((0, len(MEASURES))),  # the usual squared error, in edges
         "activity": np.zeros(0),  # a fading sum of the root of each node's volume
         "numbered": True,
     }

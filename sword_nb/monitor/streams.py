@@ -169,14 +169,20 @@ def _disturbed(
     return Snapshot(*links, n_nodes=n, names=names, time=graph.time, directed=graph.directed)
 
 
-def disturb(stream: Sequence[Snapshot], kind: str, at: int, *, seed: int = 0) -> LabelledStream:
-    "`stream` with one of `DISTURBANCES` at snapshot `at`. Its snapshots must share their nodes."
+def disturb(
+    stream: Sequence[Snapshot], kind: str, at: int, *, seed: int = 0, usual: float | None = None
+) -> LabelledStream:
+    """`stream` with one of `DISTURBANCES` at snapshot `at`. Its snapshots must share their nodes.
+
+    `usual` is the volume of which a ring trades a fifth: by default the mean of the last 28.
+    """
     one_of("kind", kind, DISTURBANCES)
     graphs = list(stream)
     if whole_number("at", at) >= len(graphs):
         raise ValueError(f"at must be below {len(graphs)}, the length of the stream")
     nodes = culprits(graphs, kind, at, seed=whole_number("seed", seed, 0))
-    usual = float(np.mean([_rows(g).sum() for g in graphs[max(at - _LOOK_BACK, 0) : at]]))
+    if usual is None:
+        usual = float(np.mean([_rows(g).sum() for g in graphs[max(at - _LOOK_BACK, 0) : at]]))
     rng = np.random.default_rng([seed, at])
     for t in range(at, len(graphs) if kind in ("ring", "silent hub") else at + 1):
         graphs[t] = _disturbed(graphs[t], kind, nodes, usual, rng)
