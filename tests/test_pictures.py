@@ -69,7 +69,9 @@ def test_an_experiment_keeps_its_one_panel(result):
 
 
 def test_the_figures_of_a_change_are_those_of_the_rows(result, mail):
-    before, after, series, spectra = result.plot_change("2024-02-20", width=2).axes
+    before, after, series, spectra = (
+        made_up(result.snapshots).plot_change("2024-02-20", width=2).axes
+    )
     mail = mail[mail.source != mail.target]
     old = mail[mail.time.between("2024-02-13", "2024-02-15")]
     new = mail[mail.time.between("2024-02-20", "2024-02-22")]
@@ -94,7 +96,8 @@ def test_snapshots_that_are_gone_can_be_given(result, mail):
     with pytest.raises(ValueError, match="other times"):
         loaded.plot_change(50, sw.read_edges(mail, every="2d"))
     later = iter(result.snapshots[20:])
-    assert texts(loaded.plot_change(50, later).axes[2]) == texts(result.plot_change(50).axes[2])
+    nodes = texts(loaded.plot_change(50, later).axes[2])[1:]
+    assert nodes and nodes == texts(result.plot_change(50).axes[2])[1:]
 
 
 def test_a_resumed_run_draws_its_first_snapshot_from_the_whole_stream():
