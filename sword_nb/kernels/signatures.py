@@ -197,7 +197,7 @@ def _walk(links: Any) -> tuple[Any, Floats]:
     steps = sp.diags_array(1 / np.where(sent > 0, sent, 1)) @ links
     if n == 1 or connected_components(links, connection="strong")[0] > 1:
         return _FOLLOW * steps, np.where(sent > 0, 1 - _FOLLOW, 1.0)
-    level = dijkstra(links, indices=0, unweighted=True).astype(np.int64)
+    level = dijkstra(links, indices=[0], unweighted=True)[0].astype(np.int64)
     source, target = links.nonzero()
     if np.gcd.reduce(level[source] + 1 - level[target]) > 1:
         steps = (steps + sp.eye_array(n)) / 2
@@ -220,11 +220,11 @@ def _stationary(steps: Any, jump: Floats, landing: Floats) -> Floats:
         share = arrivals @ share + (jump @ share) * landing
         if (np.abs(share - before) <= _SETTLED * share).all():
             return share
-    balance = sp.csc_array(sp.eye_array(len(share)) - arrivals)
-    if jump.any():  # rounding at a large hub kept it from settling
+    if jump.any():  # only rounding, at a large hub, can keep such a walk from settling
         return share
+    balance = sp.csc_array(sp.eye_array(len(share)) - arrivals)
     others = spsolve(balance[1:, 1:], -balance[1:, [0]].toarray())  # with node 0 held at 1
-    return np.append(1.0, others) / (1 + others.sum())
+    return np.asarray(np.append(1.0, others) / (1 + others.sum()), np.float64)
 
 # %% ../../nbs/6-internals/1-kernels/08_signature_kernels.ipynb #a525b3ba
 def directed_laplacian_top(links: Any, k: int) -> Floats:
