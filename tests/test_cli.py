@@ -38,7 +38,7 @@ def test_every_option_of_the_reader_has_a_flag(sword, capsys):
     with pytest.raises(SystemExit):
         sword("inspect", "--help")
     text, names = capsys.readouterr().out, set(inspect.signature(sw.read_edges).parameters)
-    assert {n for n in names if f"--{n.replace('_', '-')}" not in text} == {"data"}
+    assert {n for n in names if f"--{n.replace('_', '-')}" not in text} == {"data", "progress"}
 
 
 def test_json_is_the_librarys_result(sword, log, mail):
@@ -71,6 +71,40 @@ def test_any_detector_can_be_chosen(sword, log, name):
     )
     report = json.loads(out)
     assert status == 0 and report["detector"].lower() == name and any(report["scores"])
+
+
+def test_segment_cuts_the_log_where_the_people_change(sword, log):
+    status, out, err = sword("segment", log, "--every", "1d", "--json", "--report", "periods.html")
+    assert status == 0 and [cut["index"] for cut in json.loads(out)["changes"]] == [50]
+    assert "Source: " in err and "2024-02-20" in Path("periods.html").read_text()
+    table = pd.read_csv(io.StringIO(sword("segment", log, "--every", "1d", "--csv", "--changes", 2)[1]))
+    assert len(table) == 3
+    status, _, err = sword("segment", log, "--every", "1d", "--set", "run_length=9")
+    assert status == 2 and "segment has no setting 'run_length'" in err
+
+
+def test_a_repeated_target_reads_both_columns(sword, mail):
+    mail[:300].assign(copied="boss").to_csv("mail.csv", index=False)
+    one, both = (
+        json.loads(sword("inspect", "mail.csv", "--json", "--target", "target", *more)[1])
+        for more in ([], ["--target", "copied"])
+    )
+    assert both["nodes"] == one["nodes"] + 1
+
+
+def test_graphs_are_taken_by_time_with_times_on_their_edges_and_stacked():
+    import networkx as nx
+    import torch
+
+    graphs = [snapshot.to_networkx() for snapshot in sw.synthetic.er(n=20)[:15]]
+    timed = nx.MultiGraph()
+    for year, graph in enumerate(graphs):
+        timed.add_edges_from(graph.edges, time=year)
+    stack = torch.tensor(np.array([nx.to_numpy_array(graph) for graph in graphs]))
+    expected = sw.Sword(k=3).run(graphs).scores
+    for data in (dict(enumerate(graphs)), timed, stack):
+        scores = sw.detect(data, detector="sword", k=3).scores
+        assert np.allclose(scores, expected, equal_nan=True)
 
 
 def test_settings_reach_the_detector(sword, log):
@@ -118,6 +152,7 @@ def test_names_stay_text(sword, mail):
         ("--every 1d --detector best", "choose from"),
         ("--every 1mo --detector sword", "too short"),
         ("--every 1d --plot plot.txt", ".png"),
+        ("--every 1d --report no/page.html", "folder that exists"),
         ("--every 1d --state no/folder", "folder that exists"),
     ],
 )

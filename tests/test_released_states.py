@@ -16,6 +16,7 @@ import sword_nb as sw
 SAMPLES = Path(__file__).parent / "released_states"
 METHOD = {"detector": "sword", "k": 3, "weighted": True, "nodes": "active", "every": "1d"}
 CUT = 500  # rows, at 40 a day
+OVERLAPPING = slice(CUT - 70, 600), slice(530, None)
 
 
 def logs():
@@ -29,7 +30,7 @@ def logs():
         "amounts": {"source": ann, "target": bob, "amount": i % 9 + 1},
         "addresses": {"from": "P <" + ann + "@example.org>", "to": bob + "@example.org"},
         "ratings": {"userId": a, "movieId": b},
-        "flows": {"source": "sensor" + (a % 2).astype(str), "target": bob, "srcaddr": ann},
+        "flows": {"account": 70 + a % 2, "interface": 90 + b % 2, "srcaddr": ann, "dstaddr": bob},
     }
     return {name: pd.DataFrame(columns | {"time": time}) for name, columns in layouts.items()}
 
@@ -41,17 +42,13 @@ def state(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "then"),
-    [("plain", {}), ("amounts", {"weight": False}), ("ratings", {"bipartite": False})],
+    [("plain", {}), ("amounts", {}), ("ratings", {"bipartite": False})],
 )
 def test_an_old_state_goes_on_as_it_began(state, name, then):
     log, path = logs()[name], state(name)
-    asked = then if name == "ratings" else {}
-    runs = [sw.detect(log[rows], state=path, late="stop", **asked) for rows in OVERLAPPING]
+    runs = [sw.detect(log[rows], state=path, late="stop", **then) for rows in OVERLAPPING]
     whole = sw.detect(log, **METHOD | then)
     assert np.allclose(np.concatenate([run.scores for run in runs]), whole.scores[12:-1])
-
-
-OVERLAPPING = slice(CUT - 70, 600), slice(530, None)
 
 
 @pytest.mark.parametrize(("name", "why"), [("addresses", "addresses"), ("ratings", "two kinds")])
@@ -63,9 +60,8 @@ def test_an_old_state_is_refused_where_the_reading_has_changed(state, name, why)
 
 
 def test_an_old_state_is_refused_where_other_columns_are_taken(state):
-    log = logs()["flows"].rename(columns={"source": "sensor"})
-    with pytest.raises(ValueError, match="took 'source' as the source; this run would take 'srcaddr'"):
-        sw.detect(log, state=state("flows"))
+    with pytest.raises(ValueError, match="took 'account' as the source; this run would take 'srcaddr'"):
+        sw.detect(logs()["flows"], state=state("flows"))
 
 
 @pytest.mark.parametrize("start", [CUT, 0], ids=["new rows", "the whole log"])
