@@ -95,6 +95,8 @@ def _connect(address: str | None) -> Iterator[Any]:
     if address is None:
         yield None
         return
+    from sword_nb.pipeline.cluster import plain_errors
+
     distributed = require("distributed", "cluster")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
@@ -102,8 +104,9 @@ def _connect(address: str | None) -> Iterator[Any]:
     except OSError:
         raise ValueError(f"no Dask scheduler answers at {address}; check --scheduler") from None
     try:
-        if not client.nthreads():
-            _say("note", "The cluster has no workers yet. Waiting for one.")
+        with plain_errors():
+            if not client.nthreads():
+                _say("note", "The cluster has no workers yet. Waiting for one.")
         yield client
     finally:
         with suppress(OSError):  # the scheduler has gone

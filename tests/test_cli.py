@@ -77,7 +77,9 @@ def test_segment_cuts_the_log_where_the_people_change(sword, log):
     status, out, err = sword("segment", log, "--every", "1d", "--json", "--report", "periods.html")
     assert status == 0 and [cut["index"] for cut in json.loads(out)["changes"]] == [50]
     assert "Source: " in err and "2024-02-20" in Path("periods.html").read_text()
-    table = pd.read_csv(io.StringIO(sword("segment", log, "--every", "1d", "--csv", "--changes", 2)[1]))
+    table = pd.read_csv(
+        io.StringIO(sword("segment", log, "--every", "1d", "--csv", "--changes", 2)[1])
+    )
     assert len(table) == 3
     status, _, err = sword("segment", log, "--every", "1d", "--set", "run_length=9")
     assert status == 2 and "segment has no setting 'run_length'" in err

@@ -73,7 +73,10 @@ def test_periods_are_those_of_a_local_run(client, mail):
 
 @pytest.mark.parametrize(
     ("fault", "message"),
-    [(None, "cannot import sword_nb"), (SimpleNamespace(__version__="0.0.1"), "has sword_nb 0.0.1")],
+    [
+        (None, "cannot import sword_nb"),
+        (SimpleNamespace(__version__="0.0.1"), "has sword_nb 0.0.1"),
+    ],
 )
 def test_a_worker_without_this_package_is_named(client, mail, tmp_path, fault, message):
     def swap(module):
@@ -95,7 +98,9 @@ def test_the_copy_is_as_open_to_the_group_as_the_shared_folder(client, mail, tmp
     tmp_path.chmod(mode)
     usual = os.umask(0o077)
     try:
-        pairs = cluster.remote_signatures(sw.Sword(), sw.read_edges(mail, every="1d"), client, shared=tmp_path)
+        pairs = cluster.remote_signatures(
+            sw.Sword(), sw.read_edges(mail, every="1d"), client, shared=tmp_path
+        )
         next(pairs)
     finally:
         os.umask(usual)
@@ -108,7 +113,8 @@ def test_a_scheduler_that_dies_in_mid_run_leaves_the_state_alone(mail, sword):
     mail.to_csv("mail.csv", index=False)
     sw.detect(mail[:1000], every="1d", state="state")
     before = Path("state").read_bytes()
-    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as idle:
+    hidden = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
+    with LocalCluster(n_workers=0, host="127.0.0.1", scheduler_kwargs=hidden) as idle:
         scheduler = idle.scheduler
 
         def end_once_it_has_work():

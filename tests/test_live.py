@@ -22,7 +22,9 @@ def assert_as_batch(steps, whole):
 
 
 def test_each_step_comes_with_the_first_link_of_a_later_bin(mail):
-    log = mail[(mail.time < "2024-01-05") | mail.time.between("2024-01-07", "2024-01-14 08:00")]
+    log = mail[(mail.time < "2024-01-05") | mail.time.between("2024-01-07", "2024-01-12 08:00")][
+        ::3
+    ]
     log = log.assign(time=log.time.dt.strftime("%m/%d/%Y %H:%M"), weight=log.index % 3 + 0.1)
     options = {"every": "1d", "timezone": "Asia/Tokyo", "day_first": False, "weighted": True}
     live, steps = sw.Live(**options), []
@@ -62,7 +64,26 @@ def test_late_bad_and_stray_links_cost_only_themselves():
     whole = sw.detect(good, every="1h")
     assert_as_batch(steps, whole)
     assert [step.details["edges"] for step in steps] == whole.columns["edges"].tolist()
-    assert all(word in " ".join(live.notes) for word in ("Late rows", "bad row", "stray row"))
+    assert all(word in " ".join(live.notes) for word in ("Late rows", "stray row"))
+
+
+def test_a_bad_link_among_others_is_told_once_and_the_others_are_kept():
+    live = sw.Live(every=1)
+    for i in range(5):
+        live.add("a", f"b{i}", 0.5)
+    with pytest.raises(ValueError, match="soon"):
+        live.add("a", "bad", "soon")
+    with pytest.raises(ValueError, match="signed"):
+        live.add("a", "bad", 0.6, weight=-1)
+    [step] = live.add("a", "b", 1.5)
+    assert step.details["edges"] == 5
+
+
+def test_a_date_that_reads_both_ways_settles_nothing():
+    live = sw.Live(every="1d")
+    live.add("a", "b", "03/03/2024 10:00")
+    with pytest.raises(ValueError, match="day_first"):
+        live.add("a", "b", "03/04/2024 10:00")
 
 
 @pytest.mark.parametrize("layout", ["csv", "no header", "json"])

@@ -128,7 +128,11 @@ def test_the_ledger_stays_bounded_and_still_tells_overlaps(mail, tmp_path, monke
         sw.detect(rows, **strict)
     ledger = read_checkpoint(strict["state"])[1]["ledger"]
     judged = (mail.time < mail.time[2599].floor("D")).sum()
-    assert (len(ledger["prints"]), len(ledger["counts"]), ledger["counts"].sum()) == (40, 10, judged)
+    assert (len(ledger["prints"]), len(ledger["counts"]), ledger["counts"].sum()) == (
+        40,
+        10,
+        judged,
+    )
     with pytest.raises(ValueError, match="2 new rows"):
         sw.detect(pd.concat([mail[2300:2302].assign(source="x"), mail[2600:2700]]), **strict)
 
@@ -145,7 +149,11 @@ def test_a_complete_last_line_with_no_newline_counts(mail, tmp_path, order):
 
 @pytest.mark.parametrize(
     ("columns", "cut"),
-    [(["time", "source", "target"], 2), (["source", "target", "time"], 11), (["source", "target", "time"], 25)],
+    [
+        (["time", "source", "target"], 2),
+        (["source", "target", "time"], 11),
+        (["source", "target", "time"], 25),
+    ],
     ids=["in a name", "to an earlier date", "to two cells"],
 )
 def test_a_half_written_line_leaves_no_trace(mail, tmp_path, columns, cut):
@@ -159,7 +167,10 @@ def test_a_half_written_line_leaves_no_trace(mail, tmp_path, columns, cut):
 
 
 def test_with_empty_bins_dropped_the_first_gap_may_come_later(mail, tmp_path):
-    log, options = mail[~mail.time.between("2024-02-01", "2024-02-04")], {"every": "1d", "empty": "drop"}
+    log, options = (
+        mail[~mail.time.between("2024-02-01", "2024-02-04")],
+        {"every": "1d", "empty": "drop"},
+    )
     runs = [sw.detect(part, state=tmp_path / "state", **options) for part in (log[:2500], log)]
     assert np.array_equal(joined(runs)[0], sw.detect(log, **options).scores[:-1], equal_nan=True)
 
@@ -185,7 +196,10 @@ def test_links_that_last_need_an_end(mail, tmp_path):
         for end in ("2024-01-12 03:00", "2024-01-18")
     ]
     whole = sw.detect(log, end="2024-01-18", **options)
-    assert np.concatenate([run.snapshots.counts for run in runs]).tolist() == whole.snapshots.counts.tolist()
+    assert (
+        np.concatenate([run.snapshots.counts for run in runs]).tolist()
+        == whole.snapshots.counts.tolist()
+    )
 
 
 @pytest.mark.parametrize("every", ["1d", None])

@@ -30,7 +30,7 @@ def logs():
         "amounts": {"source": ann, "target": bob, "amount": i % 9 + 1},
         "addresses": {"from": "P <" + ann + "@example.org>", "to": bob + "@example.org"},
         "ratings": {"userId": a, "movieId": b},
-        "flows": {"account": 70 + a % 2, "interface": 90 + b % 2, "srcaddr": ann, "dstaddr": bob},
+        "tickets": {"ticket": "t" + pd.Series(i).astype(str), "agent": ann, "site": "at " + bob},
     }
     return {name: pd.DataFrame(columns | {"time": time}) for name, columns in layouts.items()}
 
@@ -60,8 +60,8 @@ def test_an_old_state_is_refused_where_the_reading_has_changed(state, name, why)
 
 
 def test_an_old_state_is_refused_where_other_columns_are_taken(state):
-    with pytest.raises(ValueError, match="took 'account' as the source; this run would take 'srcaddr'"):
-        sw.detect(logs()["flows"], state=state("flows"))
+    with pytest.raises(ValueError, match="took 'ticket' as the source.*would take 'agent'"):
+        sw.detect(logs()["tickets"], state=state("tickets"))
 
 
 @pytest.mark.parametrize("start", [CUT, 0], ids=["new rows", "the whole log"])

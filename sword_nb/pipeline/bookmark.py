@@ -169,7 +169,8 @@ def learnt_hints(known: dict[str, Any], about: Description) -> dict[str, Any]:
     if not about.rows:
         return known
     hints = {"earlier": about.reading} | known | {"time_format": about.time_format}
-    if about.day_first is not None:
+    dates = [] if about.day_first is None else [about.first, about.last]
+    if any(date is not None and date.day != date.month for date in dates):  # 03/03 shows nothing
         hints["day_first"] = about.day_first
     columns = _columns(about)
     if about.header is None and "time" in columns:

@@ -16,6 +16,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from datetime import UTC, datetime
 from numbers import Real
 from typing import Any
 
@@ -44,7 +45,7 @@ from sword_nb.pipeline.rows import (
     take_rows,
 )
 from ..reader.bins import bin_edges, parse_every
-from ..reader.clock import Clock, find_zone, time_value
+from ..reader.clock import SECOND, Clock, find_zone, time_value
 from ..reader.reading import read_more
 from ..reader.stream import EdgeRows, EdgeStream
 from ..reader.workspace import Options, counted
@@ -184,6 +185,10 @@ def finish(feed: Feed) -> list[Step]:
 # %% ../../nbs/6-internals/7-pipeline/05_feeding_rows.ipynb #735c4092
 def _in_open_bin(time: Any, feed: Feed) -> bool:
     bins = feed.bins
+    with suppress(ValueError, TypeError):  # the usual kinds, quickly
+        date = time if isinstance(time, datetime) else datetime.fromisoformat(time)
+        date = date if date.tzinfo else date.replace(tzinfo=bins.clock.zone or UTC)
+        return bins.start <= date.timestamp() * SECOND < bins.end
     with suppress(ValueError):
         return bins.start <= time_value(bins.clock, "time", time) < bins.end
     with suppress(ValueError, TypeError, OverflowError), warnings.catch_warnings(action="ignore"):
