@@ -181,14 +181,14 @@ def _draw_labels(ax: "Axes", part: Contrast, places: Floats, named: list[int]) -
 
 # %% ../../nbs/6-internals/3-pictures/08_drawing_a_network.ipynb #a54ec5d1
 _FEW_LINKS, _FEW_CHANGES = 100, 40
-_FADED = 0.4
+_FADED = 0.45
 
 
 def _widths(part: Contrast, after: bool) -> Floats:
     "The width of each link, in points. Where all weigh about the same, none is thick."
     both = np.concatenate([part.old, part.new])
     heaviest = max(both.max(), 8 * np.median(both[both > 0])) if both.any() else 1
-    return np.asarray(0.3 + 2.9 * np.sqrt((part.new if after else part.old) / heaviest))
+    return np.asarray(0.45 + 2.75 * np.sqrt((part.new if after else part.old) / heaviest))
 
 
 def _draw_links(ax: "Axes", part: Contrast, places: Floats, named: list[int], after: bool) -> None:

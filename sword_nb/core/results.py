@@ -137,7 +137,7 @@ def _summary(result: ResultData) -> str:
 
 
 def _finding_rows(result: ResultData) -> list[dict[str, str]]:
-    "The findings as text. Where a detector explains itself, its sentence comes last."
+    "The findings as text, each with its sentence last. The score plays no part in an incident."
     findings = _findings(result)
     times = format_times(result.times[finding.index - result.start] for finding in findings)
     dated = _is_dated(result)
@@ -146,7 +146,7 @@ def _finding_rows(result: ResultData) -> list[dict[str, str]]:
         row = {"index": str(finding.index)} | ({"time": moment} if dated else {})
         for name, values in ("score", result.scores), ("threshold", result.thresholds):
             value = values[finding.index - result.start]
-            row[name] = "-" if np.isnan(value) else f"{value:.4g}"
+            row[name] = f"{value:.4g}" if finding.kind == "change" else "-"
         if result.incidents:
             row["kind"] = MARKS[finding.kind].label
         if why := " ".join(filter(None, ["(repeat)" * finding.repeat, finding.sentence])):
@@ -207,9 +207,12 @@ def _movement_at(result: ResultData, peak: Peak) -> Finding:
 
 
 def _explained(result: ResultData, story: Story, peak: Peak) -> tuple[list[Any], str]:
-    "The nodes and the sentence of a movement."
-    if peak.finding is not None and peak.finding.sentence:
-        return list(peak.finding.nodes), peak.finding.sentence
+    "The nodes and the sentence of a movement. An incident is told as it was at its peak."
+    told = peak.finding
+    if told is not None and told.kind == "incident" and peak.snapshot in result.movements:
+        told = _finding(result, peak.snapshot, "movement", result.movements[peak.snapshot])
+    if told is not None and told.sentence:
+        return list(told.nodes), told.sentence
     with suppress(ValueError):  # the snapshots are not at hand
         contrast = contrast_at(story, _movement_at(result, peak))
         return [contrast.names[node] for node in named_nodes(contrast)], describe(story, contrast)

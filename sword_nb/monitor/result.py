@@ -62,7 +62,7 @@ def _draw_channel(result: Result, channel: str, ax: "Axes", axis: TimeAxis) -> N
             ax.axvline(axis.at(index), color=LESS, lw=0.6)
     ax.set_ylabel(channel, fontsize=9)
     if day > 1:
-        ax.text(0.005, 1, "daily means", size=8, color="grey", va="top", transform=ax.transAxes)
+        ax.set_title("daily means", loc="right", fontsize=8, color="grey", pad=1)
     side_legend(ax)
 
 # %% ../../nbs/6-internals/3-pictures/06_monitor_plot.ipynb #c4
