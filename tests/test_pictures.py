@@ -215,3 +215,15 @@ def test_an_alarm_at_a_weekend_shows_what_sword_saw():
     )
     assert 19 in result.alarms
     assert links(result.plot_change(19).axes[0], "lost") == 28 - 3
+
+
+def test_the_monitors_findings_are_ranked_and_drawn(mail):
+    result = sw.detect(mail, every="1d")
+    table = result.strongest(3)
+    assert table.distance.tolist() == result.columns["distance"][table.index].tolist()
+    assert table.finding.iloc[0] in result.alarms + result.incidents
+    assert table.explanation.str.len().min() > 20
+    panels = [ax.get_ylabel() for ax in result.plot().figure.axes]
+    assert panels[:3] == ["rows a day", "nodes that moved most", "score"] and "activity" in panels
+    alarm = result.alarms[0]
+    assert set(result.explanations[alarm]["nodes"]) <= set(texts(result.plot_change(alarm).axes[1]))

@@ -177,6 +177,7 @@ def _caption(ax: "Axes", whole: Contrast, part: Contrast, axis: TimeAxis, after:
 # %% ../../nbs/6-internals/3-pictures/09_change_plot.ipynb #40aa672d
 def draw_change(fig: "Figure", story: Story, finding: Finding, contrast: Contrast) -> None:
     "Draw the three panes along the bottom of `fig`."
+    fig.set_layout_engine("none")
     named = named_nodes(contrast, finding.nodes)
     names = [contrast.names[node] for node in named]
     part = changed_part(contrast, named)
@@ -210,7 +211,7 @@ def plot_change(story: Story, moment: Any, width: int | None = None) -> "Figure"
     sentence = printable(finding.sentence or describe(story, contrast))
     lines = textwrap.wrap(sentence, _LETTERS, max_lines=5, placeholder=" …")
     height = PANE_HEIGHT + 0.5 + _LINE * len(lines)
-    fig = plt.figure(figsize=(3 * PANE_WIDTH, height), dpi=85, layout="none")
+    fig = plt.figure(figsize=(3 * PANE_WIDTH, height), dpi=85)
     heading = f"{KIND_NAMES[finding.kind]}: {story.axis.label(finding.index)}"
     fig.text(0.01, 1 - 0.28 / height, heading, size=13, weight="bold")
     fig.text(0.01, 1 - 0.4 / height, "\n".join(map(plot_text, lines)), size=10, va="top")

@@ -65,11 +65,24 @@ def _shift(story: Story, finding: Finding, after: range, earliest: int) -> int:
             return [*calm, *shifts][0]
     return min(len(after) + delay, after.start - earliest)
 
+# %% ../../nbs/6-internals/3-pictures/07_before_and_after.ipynb #9f035970
+def _own_choice(finding: Finding, available: range) -> tuple[range, range] | None:
+    sides = [list((finding.compared or {}).get(side, [])) for side in ("before", "after")]
+    if not sides[0] or len(sides[0]) != len(sides[1]):
+        return None
+    before, after = (range(side[0], side[-1] + 1) for side in sides)
+    unbroken = [list(before), list(after)] == sides
+    return (
+        (before, after) if unbroken and before[0] in available and after[-1] in available else None
+    )
+
 
 def compared_snapshots(
     story: Story, finding: Finding, available: range, width: int | None = None
 ) -> tuple[range, range]:
     "The indices of the snapshots before a finding, and of those after."
+    if width is None and (own := _own_choice(finding, available)):
+        return own
     after = _after(story, finding, width)
     if not available.start < after.start < available.stop:
         raise ValueError(

@@ -47,7 +47,7 @@ class _Image(NamedTuple):
 def _blank_figure(width: float, height: float, dpi: int) -> "Figure":
     from matplotlib.figure import Figure
 
-    return Figure(figsize=(width, height), dpi=dpi, facecolor="white", layout="none")
+    return Figure(figsize=(width, height), dpi=dpi, facecolor="white")
 
 
 def _images(fig: "Figure", texts: Sequence[str]) -> list[_Image]:

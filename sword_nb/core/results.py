@@ -102,6 +102,7 @@ def _finding(result: ResultData, index: int, kind: str, told: Mapping[str, Any])
         strength=float(np.fmax.reduce(sizes[first : index - result.start + 1], initial=-np.inf)),
         repeat=bool(told.get("repeat")),
         same_phase="began" in told,
+        compared=told.get("compared"),
     )
 
 

@@ -36,6 +36,7 @@ class Finding:
     strength: float = 0.0  # where there is no room for all findings, the strongest come first
     repeat: bool = False  # a nightly run has found it before, and could not report it
     same_phase: bool = True  # False if it comes from a detector that knows of no rhythm
+    compared: Mapping[str, Sequence[int]] | None = None  # the detector's own "before" and "after"
 
     @property
     def onset(self) -> int:
