@@ -290,24 +290,28 @@ class _Verdict(NamedTuple):
     plain: Floats  # likewise
     told: dict[str, Any] | None = None
 
+    @property
+    def row(self) -> list[float]:
+        "The values of `_COLUMNS`."
+        channels = np.maximum.reduceat(self.evidence, _CHANNEL_STARTS).tolist()
+        largest = max(self.surprise.signs.tolist())
+        return [self.distance, *channels, *self.plain.tolist(), self.surprise.expected, largest]
+
 
 _CHANNEL_STARTS = np.array([[f.channel for f in FEATURES].index(c) for c in CHANNELS])
+_COLUMNS = ("distance", *CHANNELS, *ROW, "expected_volume", "surprise")
 
 
 def _columns(verdicts: list[_Verdict], membership: bool, weighted: bool) -> dict[str, Floats]:
     "The distance, the evidence of each channel, then the plain value of each feature."
-    found = np.array([verdict.evidence for verdict in verdicts]).reshape(-1, len(FEATURES))
-    plain = np.array([verdict.plain for verdict in verdicts]).reshape(-1, len(FEATURES))
-    channels = CHANNELS if membership else CHANNELS[:-1]
-    columns = {"distance": np.array([verdict.distance for verdict in verdicts])}
-    columns |= zip(channels, np.maximum.reduceat(found, _CHANNEL_STARTS, axis=1).T)
-    for feature, values in zip(FEATURES, plain.T):
-        if feature.channel in channels and feature.name != "empty":
-            columns[feature.name] = values
+    table = np.array([verdict.row for verdict in verdicts]).reshape(-1, len(_COLUMNS))
+    columns = dict(zip(_COLUMNS, table.T))
+    del columns["empty"]
+    if not membership:
+        for name in ("membership", *(f.name for f in FEATURES if f.channel == "membership")):
+            del columns[name]
     if weighted:
         columns["weight"] = columns["volume"].copy()
-    columns["expected_volume"] = np.array([verdict.surprise.expected for verdict in verdicts])
-    columns["surprise"] = np.array([verdict.surprise.signs.max() for verdict in verdicts])
     return columns
 
 # %% ../../nbs/5-monitor/15_monitor.ipynb #5e2cca25

@@ -8,16 +8,17 @@ __all__ = ['SHORTEST', 'RULES', 'MEMBERSHIP', 'lean', 'window_score', 'threshold
 # %% ../../nbs/5-monitor/11_evidence.ipynb #c2
 from math import expm1, isnan, log1p, sqrt
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
 from ..kernels.arrays import Floats
-from ..kernels.compiled import jit
-from .features import FEATURES
-from .forecast import TRIAL, forecast_errors
+from ..kernels.compiled import jit_in_place, jit_inner
+from .features import FEATURES, ROW
+from .forecast import RULE, TRIAL, forecast_into, forecast_room
 
 # %% ../../nbs/5-monitor/11_evidence.ipynb #c5
-@jit
+@jit_inner
 def _normal_score(t: float, freedom: float) -> float:
     size = sqrt((freedom - 0.5) * log1p(t * t / freedom))
     return size if t > 0 else -size
@@ -26,10 +27,10 @@ def _normal_score(t: float, freedom: float) -> float:
 SHORTEST = 3
 
 
-@jit
+@jit_inner
 def lean(errors: Floats, covariance: Floats, w: int, limit: float) -> float:
     "The statistic T of the first `w` errors, with each term clipped to `limit`. NaNs are skipped."
-    variance, total = 0.0, 0.0
+    variance = total = 0.0
     for i in range(w):
         for j in range(w):
             if not isnan(errors[i] + errors[j]):
@@ -40,12 +41,14 @@ def lean(errors: Floats, covariance: Floats, w: int, limit: float) -> float:
     return total
 
 
-@jit
+@jit_inner
 def window_score(
     errors: Floats, covariance: Floats, freedom: float, w: int, threshold: float, share: float
 ) -> float:
     "The normal score of a window's errors, with its sign."
-    needed = sqrt(freedom * expm1(threshold**2 / (freedom - 0.5)))  # the T that would alarm
+    needed = sqrt(
+        freedom * expm1(threshold * threshold / (freedom - 0.5))
+    )  # the T that would alarm
     limit = share * needed * sqrt(SHORTEST / w)
     return _normal_score(lean(errors, covariance, w, limit), freedom)
 
@@ -70,11 +73,11 @@ _RULES = {  # caution, values needed of a new regime, share, head start
     "overlap": (0.3, 3, 0.35, 0.25),
     "familiar_nodes": (0.1, 3, 0.4, 0.25),
 }
-RULES = np.array([(*feature.floor, *_RULES[feature.name]) for feature in FEATURES], float)
+RULES = np.array([(feature.floor, *_RULES[feature.name]) for feature in FEATURES], RULE)
 MEMBERSHIP = np.array([feature.channel == "membership" for feature in FEATURES])
 
 # %% ../../nbs/5-monitor/11_evidence.ipynb #c15
-@jit
+@jit_inner
 def _varies(y: Floats) -> bool:
     low, high = np.inf, -np.inf
     for value in y:
@@ -83,27 +86,41 @@ def _varies(y: Floats) -> bool:
     return low < high
 
 
-@jit
+@jit_inner
+def _same(y: Floats, other: Floats) -> bool:
+    differences = 0
+    for t in range(len(y)):
+        differences += abs(y[t] - other[t]) > 0
+    return differences == 0
+
+# %% ../../nbs/5-monitor/11_evidence.ipynb #e02aa924
+_EDGES, _VOLUME = ROW["edges"], ROW["volume"]
+
+
+@jit_in_place
+def _score_features(
+    scores: Floats, room: Any, series: Any, rules: Any, period: int, threshold: float
+) -> None:
+    outs, banks, work = room
+    values, sampling, breaks = series
+    for f in range(len(values)):
+        if not _varies(values[f]) or (f == _VOLUME and _same(values[f], values[_EDGES])):
+            continue
+        out, rule = outs[f], rules[f]
+        forecast_into(out, banks[f], work[f], values[f], sampling[f], breaks[f], rule, period)
+        for w in range(SHORTEST, TRIAL + 1):
+            if out.freedom[w]:
+                needed = threshold - rule.head_start
+                errors, covariance = out.errors[w], out.covariance[w]
+                z = window_score(errors, covariance, out.freedom[w], w, needed, rule.share)
+                scores[f] = max(scores[f], rule.head_start + (-z if MEMBERSHIP[f] else abs(z)))
+
+
 def evidence(
-    values: Floats,
-    sampling: Floats,
-    breaks: Floats,
-    rules: Floats,
-    period: int,
-    threshold: float,
+    values: Floats, sampling: Floats, breaks: Floats, rules: Any, period: int, threshold: float
 ) -> Floats:
     "The evidence of a change in each feature. Rows are features, and columns snapshots."
     scores = np.zeros(len(values))
-    shortest = min(SHORTEST, TRIAL)  # a literal would compile the forecast a second time
-    for f in range(len(values)):
-        y, share, start = values[f], rules[f, 5], rules[f, 6]
-        if not _varies(y):
-            continue
-        errors, covariance, freedom = forecast_errors(
-            y, sampling[f], breaks[f], rules[f], period, shortest
-        )
-        for w in range(SHORTEST, TRIAL + 1):
-            if freedom[w]:
-                z = window_score(errors[w], covariance[w], freedom[w], w, threshold - start, share)
-                scores[f] = max(scores[f], start + (-z if MEMBERSHIP[f] else abs(z)))
+    room = forecast_room(len(values), values.shape[1], SHORTEST)
+    _score_features(scores, room, (values, sampling, breaks), rules, period, threshold)
     return scores

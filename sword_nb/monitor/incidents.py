@@ -63,13 +63,13 @@ def _without_gaps(habits: dict[str, Any], calm: Integers, rhythm: Rhythm) -> Int
     "Where no rhythm explains them, a few empty snapshots say nothing about the level."
     if rhythm.cycle > 1:
         return calm
-    busy = habits["totals"][:, 1].take(calm, mode="wrap") > 0
-    return calm[busy] if busy[:RECENT].any() else calm
+    edges = habits["totals"][:, 1].take(calm, mode="wrap")
+    return calm[edges > 0] if any(edges[:RECENT].tolist()) else calm
 
 
 def _caution(habits: dict[str, Any], index: int, lags: Integers, rhythm: Rhythm) -> float:
     caution = 1.0
-    if habits["first"] < habits["start"]:
+    if habits.get("sudden"):
         caution += _PER_SNAPSHOT * max(_SETTLED - (index - habits["start"]), 0)
     if rhythm.day:
         caution += _PER_PEER * max(ENOUGH_PEERS - len(lags), 0)
@@ -88,7 +88,7 @@ def observe(
     if index - first >= _FIRST_FORECAST and (len(lags) or not rhythm.day):
         calm = _without_gaps(habits, ordinary(habits, start, index), rhythm)
         errors = measure_errors(habits, index, calm, lags, rhythm, floors)
-        bars = bars_for(habits, errors, rhythm)
+        bars = bars_for(habits, index, errors, rhythm)
         surprise = surprise._replace(expected=errors.volume)
         if bars is not None:
             signs = errors.sizes / (bars * _caution(habits, index, lags, rhythm))
@@ -111,6 +111,7 @@ def begin_regime(habits: dict[str, Any], began: int, index: int) -> None:
     habits["odd"].put(since, False, mode="wrap")
     habits["levels"].put(since[1:], nan, mode="wrap")
     habits["nodes"]["errors"][:] = 0
+    habits["sudden"] = bool(habits.get("episode"))
     habits.update(episode=None, rises=[0.0, 0.0], unit_weight=0.0)
     volume, edges = habits["totals"].take(since, axis=0, mode="wrap").sum(axis=0).tolist()
     if volume > 0:
@@ -146,7 +147,7 @@ def follow_episode(habits: dict[str, Any], index: int, surprise: Surprise) -> bo
         habits["nodes"]["errors"][1:] = 0  # what is over must not add up to another incident
         habits["rises"][1] = 0.0
         signs = signs * _ONE_SNAPSHOT
-    if episode is None and signs.max() >= 1:
+    if episode is None and max(signs.tolist()) >= 1:
         sudden = signs * _ONE_SNAPSHOT
         sign = int((sudden if sudden.max() >= 1 else signs).argmax())
         began = max(index + 1 - SIGNS[sign].snapshots, habits["start"] + 1)

@@ -35,7 +35,7 @@ def _node_figures(snapshot: Snapshot, amounts: Floats | None) -> tuple[Integers,
     "The active nodes, and a row for each of `MEASURES`."
     ends = np.concatenate(snapshot.edges())
     partners = np.bincount(ends)
-    nodes = np.flatnonzero(partners > 0)
+    nodes = (partners > 0).nonzero()[0]
     volumes: Any = partners
     if amounts is not None or snapshot.directed:
         volumes = np.bincount(snapshot.source, amounts, len(partners))
@@ -150,11 +150,13 @@ def enter(table: dict[str, Any], index: int, counted: Tally) -> Floats:
         kept, floors = busiest(figures, limit // 4)
         names = [names[i] for i in kept.tolist()]
         figures = figures[:, kept]
-    if not all(map(table["slots"].__contains__, names)):
+    slots = list(map(table["slots"].get, names))
+    if None in slots:
         _admit(table, names, limit)
+        slots = list(map(table["slots"].get, names))
     row = table["roots"][index % rows]
-    row[:] = 0
-    row[np.fromiter(map(table["slots"].get, names), np.int64, len(names))] = np.sqrt(figures.T)
+    row.fill(0)
+    row[np.array(slots, np.int64)] = np.sqrt(figures.T)
     table["floors"][index % rows] = floors
     table["activity"] *= _FADING
     table["activity"] += row[:, 0]

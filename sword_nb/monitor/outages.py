@@ -6,7 +6,7 @@
 __all__ = ['last_run', 'run_evidence', 'Slide', 'find_slide']
 
 # %% ../../nbs/5-monitor/12_outages_and_slides.ipynb #f19f335e
-from math import ceil, log, sqrt
+from math import ceil, exp, log
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -48,6 +48,7 @@ def run_evidence(empty: Floats, period: int = 1) -> float:
 # %% ../../nbs/5-monitor/12_outages_and_slides.ipynb #7ae615de
 _BLOCK, _BLOCKS = 7, 12  # the least length of a block, and how many are compared
 _LEAST_FALL, _LEAST_RISE = log(1.5), log(2)
+_LEVEL = 1.3  # blocks whose sums are within this factor hold no slide
 _SLIDE_MARGIN = 2.5  # times the 85th percentile of the errors in volume
 
 
@@ -59,25 +60,30 @@ class Slide(NamedTuple):
     size: float  # in units of its bar; negative for a fall
 
 
-def _blocks(habits: dict[str, Any], index: int, rhythm: Rhythm) -> tuple[Floats, int]:
-    "The log volumes of the regime, a block to a row, and the snapshots in a block."
-    step = rhythm.day or 1  # bins of less than a day are added up to days
+def _blocks(habits: dict[str, Any], index: int, rhythm: Rhythm) -> Floats | None:
+    "The volumes of the regime, a block to a row. None unless a slide is worth looking for."
     length = rhythm.cycle * ceil(_BLOCK / rhythm.cycle)
     settled = habits["start"] + (length if habits["start"] > habits["first"] else 0)
     settled = max(settled, habits.get("slid_to", 0))
     count = min((index + 1 - settled) // length, len(habits["totals"]) // length, _BLOCKS)
-    if count < 2 or (index + 1) % step:
-        return np.empty((0, 0)), length
-    volumes = habits["totals"][:, 0].take(np.arange(-count * length, 0) + index + 1, mode="wrap")
-    sums = volumes.reshape(count, -1, step).sum(axis=2)
-    return np.log1p(sums / habits["unit"]), length
+    if count < 2 or (index + 1) % (rhythm.day or 1):
+        return None
+    indices = np.arange(index + 1 - count * length, index + 1).reshape(count, length)
+    volumes: Floats = habits["totals"][:, 0].take(indices, mode="wrap")
+    sums = volumes.sum(axis=1).tolist()
+    is_level = max(sums) <= _LEVEL * sums[-1] and sums[-1] <= _LEVEL * min(sums)
+    return None if is_level else volumes
 
 # %% ../../nbs/5-monitor/12_outages_and_slides.ipynb #24ce1672
 def find_slide(habits: dict[str, Any], index: int, rhythm: Rhythm) -> Slide | None:
     "The slide that ends at snapshot `index`, if there is one."
-    blocks, length = _blocks(habits, index, rhythm)
-    if not len(blocks):
+    volumes = _blocks(habits, index, rhythm)
+    if volumes is None:
         return None
+    count, length = volumes.shape
+    if rhythm.day:  # bins of less than a day are added up to days
+        volumes = volumes.reshape(count, -1, rhythm.day).sum(axis=2)
+    blocks = np.log1p(volumes / habits["unit"])
     differences = blocks[-1] - blocks[:-1]
     differences.sort(axis=1)
     medians = differences[:, differences.shape[1] // 2]
@@ -91,10 +97,12 @@ def find_slide(habits: dict[str, Any], index: int, rhythm: Rhythm) -> Slide | No
     )
     if not len(errors):
         return None
-    counting = 1 / sqrt(np.exp(np.median(blocks[[furthest, -1]], axis=1).min()))
-    bar = max(bar, _SLIDE_MARGIN * (float(np.quantile(errors, 0.85)) + counting))
+    counting = exp(-min(blocks[furthest].sum(), blocks[-1].sum()) / blocks.shape[1] / 2)
+    bar = max(
+        bar, _SLIDE_MARGIN * (float(np.sort(errors)[int(0.85 * (len(errors) - 1))]) + counting)
+    )
     agreed = differences[furthest, 1] if shift > 0 else -differences[furthest, -2]
     if abs(shift) < bar or agreed < bar / 2:
         return None
-    start = index + 1 - (len(blocks) - furthest) * length
+    start = index + 1 - (count - furthest) * length
     return Slide(range(start, start + length), range(index + 1 - length, index + 1), shift / bar)

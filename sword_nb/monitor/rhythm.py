@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..kernels.arrays import Floats, Integers
-from ..kernels.compiled import jit
+from ..kernels.compiled import jit_in_place
 
 # %% ../../nbs/5-monitor/04_rhythm.ipynb #b8dd33dc
 _DAY = timedelta(days=1)
@@ -89,7 +89,7 @@ def by_the_clock(lag: int, day: int, now: Any, then: Any) -> int:
     return lag - round(shift * day / _DAY) if passed % _DAY else lag
 
 # %% ../../nbs/5-monitor/04_rhythm.ipynb #26cab565
-@jit
+@jit_in_place
 def median(values: Floats, count: int) -> float:
     "The median of the first `count` values, which it reorders. NaN if all are NaN."
     known = 0
@@ -105,22 +105,16 @@ def median(values: Floats, count: int) -> float:
     return (values[(known - 1) // 2] + values[known // 2]) / 2 if known else nan
 
 # %% ../../nbs/5-monitor/04_rhythm.ipynb #b0efe5b2
-@jit
-def forecasts(
-    y: Floats, index: int, recent: Integers, lags: Integers
+@jit_in_place
+def _forecasts(
+    y: Floats, index: int, recent: Integers, lags: Integers, room: Floats
 ) -> tuple[float, float, float]:
-    """Three forecasts of snapshot `index`: by shape and level, by the peers, by the level alone.
-
-    Snapshot `t` is at `y[t % len(y)]`, and is NaN if unknown.
-    """
     rows, n_recent, n_lags = len(y), len(recent), len(lags)
-    work = np.empty(n_recent + n_lags)
-    levels = np.empty(n_lags)
+    work, levels, shapes = room[0], room[1], room[2]
     for k in range(n_lags):
         for j in range(n_recent):
             work[j] = y[(recent[j] - lags[k]) % rows]
         levels[k] = median(work, n_recent)
-    shapes = np.empty(n_recent + 1)
     for j in range(n_recent + 1):
         t = recent[j] if j < n_recent else index
         for k in range(n_lags):
@@ -135,3 +129,13 @@ def forecasts(
     for j in range(n_recent):
         work[j] = y[recent[j] % rows]
     return by_both, by_peers, median(work, n_recent)
+
+
+def forecasts(
+    y: Floats, index: int, recent: Integers, lags: Integers
+) -> tuple[float, float, float]:
+    """Three forecasts of snapshot `index`: by shape and level, by the peers, by the level alone.
+
+    Snapshot `t` is at `y[t % len(y)]`, and is NaN if unknown.
+    """
+    return _forecasts(y, index, recent, lags, np.empty((3, len(recent) + len(lags) + 1)))

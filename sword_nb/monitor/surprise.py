@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..kernels.arrays import Floats, Integers
-from ..kernels.compiled import jit
+from ..kernels.compiled import jit_in_place
 from .nodes import RECENT_ERRORS, new_table
 from .rhythm import ENOUGH_PEERS, Rhythm, forecasts, median
 
@@ -32,13 +32,13 @@ SIGNS = (
     Sign("volume rises", "volume", 4.0, 0.1),
     Sign("volume falls", "volume", 2.2, 0.1),
     Sign("edges fall", "edges", 2.2, 0.1),
-    Sign("volume stays away", "volume", 1.5, 0.1, 3),
+    Sign("volume stays away", "volume", 1.25, 0.1, 3),
     Sign("volume moves between nodes", "node_volume", 3.5, 5.0),
     Sign("a node floods", "node_volume", 6.0, 5.0),
     Sign("a node scans", "node_partners", 8.0, 5.0),
-    Sign("a node drops", "node_volume", 2.5, 5.0),
+    Sign("a node drops", "node_volume", 2.5, 4.0),
     Sign("a node stays high", "node_volume", 5.0, 2.5, RECENT_ERRORS - 1),
-    Sign("a node stays low", "node_volume", 2.2, 2.5, RECENT_ERRORS),
+    Sign("a node stays low", "node_volume", 2.2, 1.8, RECENT_ERRORS),
 )
 N_TOTALS = 4  # the first signs, which are about the whole network
 # Past errors have a column for each sign, and two for the errors of the totals in either direction.
@@ -74,7 +74,7 @@ _FURTHEST = 1000  # snapshots that are searched for them
 
 # %% ../../nbs/5-monitor/05_surprise.ipynb #bcf9e53d
 def _reasonable(
-    y: Floats, index: int, recent: Integers, lags: Integers, twins: list[int], rhythm: Rhythm
+    y: Floats, index: int, recent: Integers, lags: Integers, rhythm: Rhythm
 ) -> list[float]:
     "The forecasts of `y` that deserve a hearing, the best first."
     by_both, by_peers, by_level = forecasts(y, index, recent, lags)
@@ -84,7 +84,6 @@ def _reasonable(
         values = [by_both]
     else:
         values = [by_peers if isnan(by_both) else by_both, by_level]
-    values += [y[twin % len(y)] for twin in twins]
     return [max(float(value), 0.0) for value in values if not isnan(value)] or [by_level]
 
 
@@ -96,10 +95,16 @@ def _twins(habits: dict[str, Any], index: int, lags: list[int], rhythm: Rhythm) 
     return [peer for peer in latest if not habits["odd"][peer % len(habits["odd"])]]
 
 # %% ../../nbs/5-monitor/05_surprise.ipynb #c86c9832
-def _errors(value: float, expected: list[float]) -> tuple[float, float]:
-    "How far `value` lies outside the forecasts, and the error to learn the noise from."
-    outside = value - min(max(value, min(expected)), max(expected))
-    return outside, min((value - one for one in expected[:2]), key=abs)
+def _outside(value: float, expected: list[float]) -> float:
+    return value - min(max(value, min(expected)), max(expected))
+
+
+def _errors(y: Floats, index: int, expected: list[float], twins: list[int]) -> tuple[float, float]:
+    "The error of snapshot `index` that is judged, and the error to learn the noise from."
+    value = y.item(index % len(y))
+    beyond_twins = _outside(value, expected + [y.item(twin % len(y)) for twin in twins])
+    judged = min(_outside(value, expected), 2 * beyond_twins, key=abs)
+    return judged, min([value - one for one in expected], key=abs)
 
 # %% ../../nbs/5-monitor/05_surprise.ipynb #4c35114d
 _COUNTING_NOISE = 0.25  # the variance of the root of a count
@@ -107,36 +112,31 @@ _RELATIVE_NOISE = 0.05
 _LEARNED_ERROR = 3.0  # in standard deviations: a larger error teaches no more than this
 
 
-@jit
+@jit_in_place
 def _node_errors(
-    roots: Any, totals: Floats, now: int, rows: Integers, n_recent: int, floors: Floats
-) -> tuple[Floats, Floats]:
-    "Each root's error and expected value. `rows` lists the recent snapshots, then the peers."
-    errors = np.empty((roots.shape[1], 2))
-    expected = np.empty((roots.shape[1], 2))
-    scales = np.empty(len(rows))
-    work = np.empty(len(rows))
+    roots: Any, now: int, rows: Integers, n_recent: int, scales: Floats, floors: Floats, out: Any
+) -> None:
+    "Write each root's error and expected value. `rows` lists recent snapshots, then the peers."
+    errors, expected, work = out
     for measure in range(2):
         floor = sqrt(floors[measure])
-        for k in range(len(rows)):
-            scales[k] = sqrt(totals[now, measure] / totals[rows[k], measure])
         for slot in range(roots.shape[1]):
             low, high = np.inf, floor
-            for first, stop in ((n_recent - n_recent, n_recent), (n_recent, len(rows))):
+            for group in range(2):
+                first, stop = (n_recent, len(rows)) if group else (0, n_recent)
                 zeros = 0
                 for k in range(first, stop):
-                    work[k - first] = scales[k] * roots[rows[k], slot, measure]
+                    work[k - first] = scales[k, measure] * roots[rows[k], slot, measure]
                     zeros += work[k - first] == 0
                 if stop > first:
                     usual = 0.0 if 2 * zeros > stop - first else median(work, stop - first)
                     low, high = min(low, max(usual, floor)), max(high, usual)
-            root = max(float(roots[now, slot, measure]), floor)
+            root = max(np.float64(roots[now, slot, measure]), floor)
             expected[slot, measure] = min(max(root, low), high)
             errors[slot, measure] = root - expected[slot, measure]
-    return errors, expected
 
 # %% ../../nbs/5-monitor/05_surprise.ipynb #d989e0cd
-@jit
+@jit_in_place
 def _node_signs(
     errors: Floats, expected: Floats, noise: Floats, past: Floats, unit: float, sizes: Floats
 ) -> None:
@@ -146,24 +146,27 @@ def _node_signs(
     """
     length = floods = scans = drops = stays_high = stays_low = 0.0
     for slot in range(len(errors)):
-        length += errors[slot, 0] ** 2 / unit
+        length += errors[slot, 0] * errors[slot, 0] / unit
         for measure in range(2):
             scale = unit if measure == 0 else 1.0
             relative = _RELATIVE_NOISE * expected[slot, measure]
-            variance = scale * (noise[slot, measure] + _COUNTING_NOISE) + relative**2
+            variance = scale * (noise[slot, measure] + _COUNTING_NOISE) + relative * relative
             error = errors[slot, measure] / sqrt(variance)
-            errors[slot, measure] = variance / scale * min(error**2, _LEARNED_ERROR**2)
+            errors[slot, measure] = (
+                variance / scale * min(error * error, _LEARNED_ERROR * _LEARNED_ERROR)
+            )
             if measure == 0:
                 past[0, slot] = error
             else:
                 scans = max(scans, error)
         floods = max(floods, past[0, slot])
         drops = max(drops, -past[0, slot])
-        stays_high = max(stays_high, min(past[0, slot], past[1, slot], past[2, slot]))
+        stays_high = max(stays_high, min(past[0, slot], min(past[1, slot], past[2, slot])))
         total = past[0, slot] + past[1, slot] + past[2, slot] + past[3, slot]
         stays_low = max(stays_low, -total / RECENT_ERRORS)
-    for i, size in enumerate((sqrt(length), floods, scans, drops, stays_high, stays_low)):
-        sizes[N_TOTALS + i] = size
+    found = (sqrt(length), floods, scans, drops, stays_high, stays_low)
+    for i in range(len(found)):
+        sizes[N_TOTALS + i] = found[i]
 
 
 def node_noise(habits: dict[str, Any], roots: Floats) -> Floats:
@@ -208,12 +211,12 @@ def _total_errors(
     twins = _twins(habits, index, lags.tolist(), rhythm)
     log_volumes = np.log1p(totals[:, 0] / unit)
     log_edges = np.log1p(totals[:, 1])
-    usual_volume = _reasonable(log_volumes, index, recent, lags, twins, rhythm)
-    usual_edges = _reasonable(log_edges, index, recent, lags, twins, rhythm)
-    rise, miss = _errors(float(log_volumes[now]), usual_volume)
-    edge_rise, edge_miss = _errors(float(log_edges[now]), usual_edges)
-    counting = sqrt(2 / (exp(usual_edges[0]) + totals[now, 1] + 1))
-    rises = [rise, *habits["rises"]]
+    usual_volume = _reasonable(log_volumes, index, recent, lags, rhythm)
+    usual_edges = _reasonable(log_edges, index, recent, lags, rhythm)
+    rise, miss = _errors(log_volumes, index, usual_volume, twins)
+    edge_rise, edge_miss = _errors(log_edges, index, usual_edges, twins)
+    counting = sqrt(2 / (exp(usual_edges[0]) + totals.item(now, 1) + 1))
+    rises = [rise if log_edges[now] else 0.0, *habits["rises"]]  # gaps have a test of their own
     stays = max(min(rises), -max(rises))
     of_nodes = [0.0] * (len(SIGNS) - N_TOTALS)
     sizes = np.array([rise, -rise, -edge_rise, stays, *of_nodes])
@@ -226,7 +229,7 @@ def _total_errors(
         counting=counting,
         level=usual_edges[0],
         volume=unit * (exp(usual_volume[0]) - 1),
-        rise=rise,
+        rise=rises[0],
         node_errors=past,
         node_squares=habits["nodes"]["noise"],
     )
@@ -247,7 +250,10 @@ def measure_errors(
     rows, n_recent = _guides(habits, index, calm, lags, min(totals[now, 0], errors.volume))
     if not (totals[now, 0] > 0 and len(rows)):
         return errors
-    squares, roots = _node_errors(table["roots"], totals, now, rows, n_recent, floors)
+    scales = np.sqrt(totals[now] / totals.take(rows, axis=0))
+    squares, roots = np.empty((2, *table["noise"].shape))
+    out = squares, roots, np.empty(len(rows))
+    _node_errors(table["roots"], now, rows, n_recent, scales, floors, out)
     _node_signs(squares, roots, table["noise"], errors.node_errors, habits["unit"], errors.sizes)
     errors.lessons[N_TOTALS : len(SIGNS)] = errors.sizes[N_TOTALS:]
     return errors._replace(node_squares=squares)
@@ -266,17 +272,16 @@ _NOISE_COLUMN = np.array(
 )
 
 
-@jit
-def _bars(ranked: Floats, counting: float) -> Floats:
-    "The bar of each sign, from a table of past errors whose columns are sorted."
+@jit_in_place
+def _bars(ranked: Floats, counting: float, bars: Floats) -> None:
+    "Write the bar of each sign, from a table of past errors whose columns are sorted."
     count = len(ranked)
     youth = 1 + _YOUTH / count
-    bars = np.empty(len(_MARGINS))
     for sign in range(len(bars)):
         middle = ranked[count // 2, _NOISE_COLUMN[sign]]
         high = ranked[int(_HIGH * (count - 1) + 0.5), _NOISE_COLUMN[sign]]
         bar = middle + youth * _MARGINS[sign] * (high - middle)
-        bar = max(bar, high * (1 + youth * (_ABOVE_HIGH - 1)))
+        bar = max(bar, high * (1 + youth * (min(_ABOVE_HIGH, _MARGINS[sign]) - 1)))
         bar = max(bar, _ABOVE_RARE * ranked[int(_RARE * count - 1), sign])
         least = _LEAST[sign]
         if sign < N_TOTALS:
@@ -285,7 +290,6 @@ def _bars(ranked: Floats, counting: float) -> Floats:
             if count < _TOO_FEW:
                 bar = min(bar, _GROSS)
         bars[sign] = max(bar, least)
-    return bars
 
 # %% ../../nbs/5-monitor/05_surprise.ipynb #f1a1a576
 _FEWEST_ERRORS = 5
@@ -293,19 +297,23 @@ _FEWEST_ALIKE = 30
 _ALIKE_IN_A_WEEK, _ALIKE_IN_A_DAY = 0.7, 0.25  # shares of the past: five days of 7, six hours of 24
 
 
-def bars_for(habits: dict[str, Any], errors: Errors, rhythm: Rhythm) -> Floats | None:
-    "The bar of each sign for the snapshot that has these errors. None if the past is too short."
-    levels = habits["levels"]
-    count = len(levels) - int(np.count_nonzero(np.isnan(levels)))
+def bars_for(habits: dict[str, Any], index: int, errors: Errors, rhythm: Rhythm) -> Floats | None:
+    "The bar of each sign for snapshot `index`. None if the past is too short."
+    unlike = np.abs(habits["levels"] - errors.level)
+    if index - habits["first"] > _TOO_FEW + RECENT_ERRORS:
+        unlike.put(range(index + 1 - RECENT_ERRORS, index), np.nan, mode="wrap")
+    count = len(unlike) - int(np.count_nonzero(np.isnan(unlike)))
     if count < _FEWEST_ERRORS:
         return None
     if rhythm.cycle > 1 and count > _FEWEST_ALIKE:
         share = _ALIKE_IN_A_DAY if rhythm.day else _ALIKE_IN_A_WEEK
         count = max(int(share * count), _FEWEST_ALIKE)
-    alike = np.abs(levels - errors.level).argsort(kind="stable")[:count]
+    alike = unlike.argsort(kind="stable")[:count]
     ranked = habits["sizes"].take(alike, axis=0)
     ranked.sort(axis=0)
-    return _bars(ranked, errors.counting)
+    bars = np.empty(len(SIGNS))
+    _bars(ranked, errors.counting, bars)
+    return bars
 
 # %% ../../nbs/5-monitor/05_surprise.ipynb #307f8c98
 _NOISE_RATE = 0.06  # a node's noise follows its last 16 or so errors
