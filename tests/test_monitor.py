@@ -263,7 +263,7 @@ def test_any_stream_gives_sound_scores_and_explanations(regimes, period, frozen,
     assert result.alarms == np.flatnonzero(result.scores >= monitor.threshold).tolist()
     assert list(result.explanations) == findings(result)
     for index, told in (result.explanations | result.movements).items():
-        assert index - 8 < told["began"] <= index or "Gradually" in told["explanation"]
+        assert index - 16 < told["began"] <= index or "Gradually" in told["explanation"]
         assert json.loads(json.dumps(told, allow_nan=False)) == told
 
 

@@ -188,7 +188,10 @@ def _confirmed(
     "The open episode as a change, if it has lasted."
     episode = open_episode(state["habits"])
     needed = max(round(_LASTS * threshold / _DEFAULT_THRESHOLD), SHORTEST, rhythm.day // 4)
-    if episode is None or index + 1 - episode.noticed < needed:
+    if episode is None:
+        return None
+    is_faint = surprise.signs[episode.sign] < 1
+    if index + 1 - episode.noticed < (2 * needed if is_faint else needed):
         return None
     moved = _moved_signs(surprise, min(_QUOTED, surprise.signs[episode.sign]))
     return _finding(state, rhythm, "change", range(episode.began, index + 1), moved)

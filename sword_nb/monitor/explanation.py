@@ -170,7 +170,7 @@ def _changes(
     counts = (
         _FIRST if (plain[ROW["volume"], -1] == plain[ROW["edges"], -1]) else ("volume", *_FIRST)
     )
-    changes = []
+    changes: list[dict[str, Any]] = []
     for name in sorted(moved, key=lambda x: (counts.index(x) if x in counts else 9, -moved[x])):
         if name in ROW:
             sides = (finding.before, finding.after)

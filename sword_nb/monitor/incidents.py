@@ -55,7 +55,7 @@ def _follow_unit(habits: dict[str, Any], counted: Tally, rhythm: Rhythm) -> None
         habits["unit"] = habits["unit"] ** (1 - rate) * (counted.volume / counted.edges) ** rate
 
 # %% ../../nbs/5-monitor/06_incidents.ipynb #8475bbf4
-_SETTLED = 12  # snapshots after a change's start, from which the bars are as usual
+_SETTLED = 10  # snapshots after a change's start, from which the bars are as usual
 _PER_SNAPSHOT, _PER_PEER = 1 / 8, 1 / 4  # what each that is missing adds to them
 
 
@@ -99,7 +99,7 @@ def observe(
                 returns = bool((old.sizes < bars).all())
             surprise = Surprise(signs, errors.volume, bool(returns))
         if counted.edges or errors.level or rhythm.day:  # a long silence teaches nothing
-            learn(habits, index, errors)
+            learn(habits, index, errors, rhythm)
     _follow_unit(habits, counted, rhythm)
     return surprise
 

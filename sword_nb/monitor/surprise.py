@@ -316,16 +316,17 @@ def bars_for(habits: dict[str, Any], index: int, errors: Errors, rhythm: Rhythm)
     return bars
 
 # %% ../../nbs/5-monitor/05_surprise.ipynb #307f8c98
-_NOISE_RATE = 0.06  # a node's noise follows its last 16 or so errors
+_NOISE_MEMORY = 16  # snapshots that a node's noise follows, or two days if that is more
 
 
-def learn(habits: dict[str, Any], index: int, errors: Errors) -> None:
+def learn(habits: dict[str, Any], index: int, errors: Errors, rhythm: Rhythm) -> None:
     "Add the errors of snapshot `index` to the habits."
     row = index % len(habits["levels"])
     habits["sizes"][row] = errors.lessons
     habits["levels"][row] = errors.level
     habits["rises"] = [errors.rise, habits["rises"][0]]
     table = habits["nodes"]
-    rate = max(_NOISE_RATE, 1 / (index - habits["first"]))
-    table["noise"] += rate * (errors.node_squares - table["noise"])
+    if not habits.get("episode"):  # a long storm must not become a node's habit
+        memory = min(max(_NOISE_MEMORY, 2 * rhythm.day), index - habits["first"])
+        table["noise"] += (errors.node_squares - table["noise"]) / memory
     table["errors"] = errors.node_errors
