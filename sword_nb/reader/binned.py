@@ -12,7 +12,8 @@ import operator
 import os
 import threading
 import uuid
-from collections.abc import Iterator, Sequence
+import weakref
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -69,38 +70,42 @@ class ArrayStore:
         pass
 
 # %% ../../nbs/6-internals/4-reader/5-streams/02_stored_links.ipynb #e18938b2
+def _rows_sql(path: Path, begin: int, end: int, times: bool) -> str:
+    if not path.exists():
+        raise ValueError("the stream is closed, or its files were removed; read the data again")
+    return (
+        f"SELECT * EXCLUDE (file_row_number{'' if times else ', t'}) FROM read_parquet("
+        f"{file_literal(path)}, file_row_number = true, hive_partitioning = false) "
+        f"WHERE file_row_number >= {begin} AND file_row_number < {end}"
+    )
+
+# %% ../../nbs/6-internals/4-reader/5-streams/02_stored_links.ipynb #992a8d4b
 class ParquetStore:
     "Links in a file, which is removed with the store if it lies in `scratch`."
 
     def __init__(self, path: Path, scratch: Scratch | None = None) -> None:
         self.path, self._scratch, self._lock = path, scratch, threading.Lock()
         self._db: duckdb.DuckDBPyConnection | None = None
-
-    def _rows(self, begin: int, end: int, times: bool) -> str:
-        if not self.path.exists():
-            raise ValueError("the stream is closed, or its files were removed; read the data again")
-        return (
-            f"SELECT * EXCLUDE (file_row_number{'' if times else ', t'}) FROM read_parquet("
-            f"{file_literal(self.path)}, file_row_number = true, hive_partitioning = false) "
-            f"WHERE file_row_number >= {begin} AND file_row_number < {end}"
-        )
+        self._disconnect: Callable[[], object] = lambda: None
 
     def read(self, begin: int, end: int, *, times: bool = False) -> Links:
         with self._lock:
             if self._db is None:
                 self._db = connect(temp_directory="", parquet_metadata_cache=True)
+                self._disconnect = weakref.finalize(self, self._db.close)
                 self._db.execute("SET enable_external_file_cache = false")
             try:
-                found = self._db.execute(self._rows(begin, end, times)).fetchnumpy()
+                found = self._db.execute(_rows_sql(self.path, begin, end, times)).fetchnumpy()
             except RuntimeError as error:
                 raise KeyboardInterrupt if "interrupted" in str(error) else error from None
         return {name: np.asarray(column) for name, column in found.items()}
 
     def write(self, begin: int, end: int, path: Path) -> None:
         with connect(temp_directory="", memory_limit="1GB") as db:
-            write_parquet(db, self._rows(begin, end, True), path)
+            write_parquet(db, _rows_sql(self.path, begin, end, True), path)
 
     def close(self) -> None:
+        self._disconnect()
         self._db = None
         if self._scratch:
             self._scratch.remove()

@@ -146,6 +146,8 @@ def polars_table(frame: Any, work: Workspace) -> Table:
                 frame = frame.with_columns(column.cast(pl.String))
             elif kind == pl.Object:
                 raise ValueError(f"the column {shown(name)} has the type Object; cast or drop it")
+        if not frame.collect_schema():
+            raise ValueError("the frame has no columns; it needs a source, a target and a time")
         frame.sink_parquet(path)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         raise ValueError(

@@ -21,10 +21,10 @@ from .clock import Clock, find_zone
 from .columns import Columns, column_notes, match_columns
 from .description import Description, columns_note
 from .graph_files import name_by_labels
-from .headers import are_two_kinds, weight_rank, words
+from .headers import are_two_kinds, words
 from .lasting import open_intervals, spread_links, suggest_for_spans
 from .nodes import add_carried, ends_overlap, keep_listed, number_nodes, set_apart
-from .rows import Part, Rows, load_rows, weight_is_asked
+from .rows import Part, Rows, is_called_weight, load_rows, weight_is_asked
 from .sources import named_dates, named_times, open_tables
 from .stream import EdgeRows, EdgeStream
 from .tables import Table
@@ -156,9 +156,8 @@ def _weights_guessed(part: Part, options: Options) -> bool:
     "Whether the weights are an amount or the like, which nobody called a weight."
     if not part.table.sample:  # any rows were carried over
         return bool((options.earlier or {}).get("amounts"))
-    j, header = part.columns.weight, part.table.header
-    called_so = j is not None and header is not None and weight_rank(header[j]) == 0
-    return j is not None and not called_so and not weight_is_asked(part, options)
+    named = is_called_weight(part) or weight_is_asked(part, options)
+    return part.columns.weight is not None and not named
 
 
 def _check_same_reading(parts: list[Part], rows: Rows, options: Options, work: Workspace) -> None:

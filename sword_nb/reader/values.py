@@ -167,7 +167,7 @@ def _pattern_of_shape(text: str) -> Pattern | None:
         return Pattern(f"%Y%m%d{basic[1]}%H%M%S{fraction}{zone}", 0 if zone == "Z" else None)
     if week := re.fullmatch(r"\d{4}-W\d\d(-\d)?", text):
         return Pattern("%G-W%V" + "-%u" * bool(week[1]))
-    if "@" in text:
+    if "@" in text or re.fullmatch(r"(\d\d:){5}\d\d", text):  # a mail or a hardware address
         return None
     if re.fullmatch(r"\d{9,10} [-+]\d{4}", text):
         return Pattern(_GIT_RAW)
