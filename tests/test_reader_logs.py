@@ -170,7 +170,7 @@ def test_two_readings_are_both_shown_and_the_advice_works(text, ends):
 
 
 def test_unique_reviewers_and_one_sender_are_still_nodes_but_get_a_note():
-    for row in ("r{k},b{v},{u},{s}", "me,p{v},{s}"):
+    for row in ("r{k},b{v},{u},{s}", "me,p{v},{s}", "me,p{v},1{k},{s}"):
         stream = read(written(row))
         assert stream.description.columns["source"] == 0
         assert "odd for a node" in " ".join(stream.notes)
@@ -186,6 +186,10 @@ def test_names_that_leave_a_choice_stop_the_read():
 def test_a_row_that_is_cut_short_is_no_summary():
     with pytest.raises(ValueError, match="line 50.*2 fields"):
         read("u,v,t\n" + written("{u},{v},{t}") + "1,1")
+
+
+def test_a_last_node_that_is_called_total_is_no_summary():
+    assert read("u,v,t,note\n" + written("{u},{v},{s},x") + "Total,1,1706900000,").rows == 49
 
 
 def test_two_kinds_of_node():

@@ -399,6 +399,14 @@ def _two_readings(table: Table, *pairs: Sequence[int]) -> ValueError:
     return _question(table, problem, "source", "target")
 
 
+def _explained(sample: Sample, rest: list[int], related: bool) -> bool:
+    "Whether flawed first columns still look like links: of one sender, or of each new node."
+    if sample.counts_rows(rest[0]):
+        return sample.numeric(rest[1]) and _alike(sample, *rest[:2]) > 0.5
+    weighted = [sample.kinds[j] for j in rest] == ["text", "text", "number"]
+    return related or (weighted and flaw(sample, rest[0]) == "never changes")
+
+
 def _could_be_ends(sample: Sample, columns: list[int]) -> list[int]:
     "The `columns` that have no flaw, and are not times or a scale such as stars."
     scales = [j for j in columns if sample.numeric(j) and len(set(sample.values[j])) <= 10]
@@ -421,7 +429,7 @@ def _node_pair(table: Table, sample: Sample, rest: list[int]) -> list[int]:
             return addresses
         raise _two_readings(table, first, addresses[:2])
     others = _could_be_ends(sample, rest)
-    near = rest[:8] if flawed or not related else rest[:3]
+    near = rest[:8] if flawed or sample.kinds[rest[0]] != sample.kinds[rest[1]] else rest[:3]
     pairs = combinations([j for j in near if j in rest[:3] or j in others], 2)
     best = max(pairs, key=lambda pair: _shared(sample, *pair))
     if (
@@ -431,7 +439,7 @@ def _node_pair(table: Table, sample: Sample, rest: list[int]) -> list[int]:
         if list(best) == rest[1:3] and sample.counts_rows(rest[0]):
             return rest[1:3]
         raise _two_readings(table, first, best)
-    if flawed and (not related or sample.counts_rows(rest[0])) and len(others) > 1:
+    if flawed and len(others) > 1 and not _explained(sample, rest, related):
         raise _two_readings(table, first, others[:2])
     return first
 

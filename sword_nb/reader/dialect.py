@@ -293,12 +293,13 @@ def summary_start(last: list[list[str]], sample: list[list[str]]) -> int:
     if not body:
         return len(last)
     kinds, fewest = column_kinds(body, len(body[0])), min(sum(map(bool, row)) for row in body)
-    dates = [j for j, kind in enumerate(kinds) if kind == "date"]
+    unix = [j for j, cell in enumerate(body[0]) if kinds[j] == "number" and len(cell) >= 10]
+    times = [j for j, kind in enumerate(kinds) if kind == "date"] or unix
     start = len(last)
     for i in reversed(range(len(last))):
         cells = [cell for cell in last[i] if cell]
-        wide = len(last[i]) >= len(kinds) and len(cells) >= fewest
-        if wide and all(cell_kind(last[i][j]) == "date" for j in dates):
+        wide = len(last[i]) >= len(kinds) and len(cells) >= (min(fewest, 3) if times else fewest)
+        if wide and (not times or any(cell_kind(last[i][j]) == kinds[j] for j in times)):
             break
         apart = i > 0 and not any(last[i - 1]) and cells and cell_kind(cells[0]) == "text"
         new_words = apart and not any(cells[0] in row for row in body)

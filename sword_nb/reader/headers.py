@@ -105,6 +105,7 @@ _WEAK_TWINS: list[tuple[str, ...]] = [
     ("a", "b", "c"),
 ]  # with a third, they are a list and no pair
 _WEAK_TWINS += [("departure", "return"), ("departure", "arrival")]
+_NODE_WORDS = {"node", "vertex", "id", "player", "team", *_ACTORS.split("|")}
 _MEASURES = "port|bytes|packets|pkts|lat|latitude|lng|lon|long|longitude|x|y|score|goals|balance"
 _MEASURES += "|time|date|datetime|delay|age|location"
 
@@ -145,7 +146,9 @@ def end_columns(header: Sequence[str]) -> tuple[list[int], list[int]]:
     "The best candidates for the two ends: a usual pair, twins, another pair, or half of a pair."
     usual = node_columns(header)
     others = ((_named(header, pair.source), _named(header, pair.target)) for pair in KNOWN_PAIRS)
-    ranked = usual, _twin_columns(header, _TWINS), *others, _twin_columns(header, _WEAK_TWINS)
+    people = [name if set(words(name)) & _NODE_WORDS else "" for name in header]
+    twins = _twin_columns(header, _TWINS), _twin_columns(people, _WEAK_TWINS)
+    ranked = usual, *twins, *others, _twin_columns(header, _WEAK_TWINS)
     return next((ends for ends in ranked if all(ends)), usual)
 
 
