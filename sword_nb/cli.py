@@ -98,7 +98,8 @@ def _connect(address: str | None) -> Iterator[Any]:
     from sword_nb.pipeline.cluster import plain_errors
 
     distributed = require("distributed", "cluster")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except OSError:

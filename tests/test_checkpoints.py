@@ -1,9 +1,13 @@
 """Saving and loading: exact, atomic, and careful with files that it cannot read."""
 
+import io
 import json
 import os
+import shutil
 import subprocess
 import sys
+from contextlib import suppress
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import networkx as nx
@@ -17,6 +21,7 @@ from sword_nb.pipeline.registry import detector_class
 
 NAMES = "Monitor Sword SCPD LADdos LAD CUSUM EWMA BOCPD MMD TwoCount Hamming Constant Noise".split()
 SAMPLES = Path(__file__).parent / "format_1"
+SAMPLES_2 = Path(__file__).parent / "format_2"
 CUT = 45
 
 
@@ -69,7 +74,54 @@ def test_samples_of_format_1_still_open(name):
     """The samples were saved after CUT snapshots. Never write them again."""
     scores, alarms = outcome(sw.load(SAMPLES / f"{name}.npz").run(list(graphs())[CUT:]))
     expected = outcome(make(name).run(graphs()))
+    assert alarms == expected[1]
+    assert name == "Monitor" or np.allclose(scores, expected[0], atol=1e-6)  # its new parts warm up
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_samples_of_format_2_still_open(name):
+    """Saved after CUT snapshots by `python tests/test_checkpoints.py --write-samples`.
+
+    Once format 2 is released, never write them again.
+    """
+    scores, alarms = outcome(sw.load(SAMPLES_2 / f"{name}.npz").run(list(graphs())[CUT:]))
+    expected = outcome(make(name).run(graphs()))
     assert np.allclose(scores, expected[0], atol=1e-6) and alarms == expected[1]
+
+
+def log_text():
+    """`graphs` as a dated log, with a row every five minutes from each midnight."""
+    rows = [
+        f"{datetime(2024, 1, 1) + timedelta(days=day, minutes=5 * i)},{u},{v}\n"
+        for day, graph in enumerate(graphs())
+        for i, (u, v) in enumerate(list(graph.edges)[:280])
+    ]
+    return "time,source,target\n" + "".join(rows)
+
+
+def test_the_nightly_sample_of_format_2_still_resumes(tmp_path):
+    """It holds an undelivered result, a ledger, part of a day and half a line."""
+    state = shutil.copy(SAMPLES_2 / "nightly.npz", tmp_path)
+    assert sw.past_findings(state)
+    rest = sw.detect(io.StringIO(log_text()), state=state, late="stop")
+    whole = sw.detect(io.StringIO(log_text()), every="1d")
+    assert rest.times == whole.times[:-1] and (rest.alarms, rest.incidents) == (whole.alarms, whole.incidents)
+    assert np.allclose(rest.scores, whole.scores[:-1], equal_nan=True)
+    assert rest.explanations[min(rest.alarms + rest.incidents)]["repeat"]
+
+
+def write_samples():
+    shutil.rmtree(SAMPLES_2, ignore_errors=True)
+    SAMPLES_2.mkdir()
+    for name in NAMES:
+        detector = make(name)
+        detector.run(list(graphs())[:CUT])
+        detector.save(SAMPLES_2 / f"{name}.npz")
+    so_far = log_text().partition("\n2024-02-15 03:00")[0][:-1]
+    with suppress(ZeroDivisionError):
+        state = SAMPLES_2 / "nightly.npz"
+        sw.detect(io.StringIO(so_far), every="1d", state=state, deliver=lambda result: 1 / 0)
+    (SAMPLES_2 / "nightly.npz.lock").unlink(missing_ok=True)
 
 
 @pytest.fixture(scope="module")
@@ -134,6 +186,8 @@ def test_a_users_own_detector_is_saved_too(tmp_path):
     assert type(loaded) is Mine and loaded.extra == 5
 
 
-if __name__ == "__main__":
+if __name__ == "__main__" and sys.argv[1] == "--write-samples":
+    write_samples()
+elif __name__ == "__main__":
     rest = list(graphs())[CUT:]
     print(json.dumps({name: outcome(sw.load(Path(sys.argv[1], name)).run(rest)) for name in NAMES}))

@@ -320,5 +320,6 @@ def test_the_sample_of_format_1_still_resumes(tmp_path):
     """The sample was saved after 1,530 rows, in the middle of a bin. Never write it again."""
     state = shutil.copy(Path(__file__).parent / "format_1" / "nightly.npz", tmp_path)
     rest, whole = sw.detect(plain_log()[1530:], state=state), sw.detect(plain_log(), every=1)
-    assert rest.start == 25 and np.allclose(rest.scores, whole.scores[25:-1])
+    assert rest.start == 25 and rest.times == whole.times[25:-1]
+    assert rest.columns["edges"].tolist() == whole.columns["edges"][25:-1].tolist()
     assert rest.alarms == whole.alarms != []

@@ -30,9 +30,10 @@ def logs():
         "amounts": {"source": ann, "target": bob, "amount": i % 9 + 1},
         "addresses": {"from": "P <" + ann + "@example.org>", "to": bob + "@example.org"},
         "ratings": {"userId": a, "movieId": b},
-        "tickets": {"ticket": "t" + pd.Series(i).astype(str), "agent": ann, "site": "at " + bob},
     }
-    return {name: pd.DataFrame(columns | {"time": time}) for name, columns in layouts.items()}
+    frames = {name: pd.DataFrame(columns | {"time": time}) for name, columns in layouts.items()}
+    unnamed = [(f"ticket{k}", ann[k], f"site {b[k]}", str(time[k])) for k in i]
+    return frames | {"unnamed": unnamed}  # of which the release linked the first two columns
 
 
 @pytest.fixture
@@ -42,11 +43,12 @@ def state(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "then"),
-    [("plain", {}), ("amounts", {}), ("ratings", {"bipartite": False})],
+    [("plain", {}), ("amounts", {}), ("unnamed", {"source": 0, "target": 1}), ("ratings", {"bipartite": False})],
 )
 def test_an_old_state_goes_on_as_it_began(state, name, then):
     log, path = logs()[name], state(name)
-    runs = [sw.detect(log[rows], state=path, late="stop", **then) for rows in OVERLAPPING]
+    asked = then if name == "ratings" else {}
+    runs = [sw.detect(log[rows], state=path, late="stop", **asked) for rows in OVERLAPPING]
     whole = sw.detect(log, **METHOD | then)
     assert np.allclose(np.concatenate([run.scores for run in runs]), whole.scores[12:-1])
 
@@ -57,11 +59,6 @@ def test_an_old_state_is_refused_where_the_reading_has_changed(state, name, why)
     with pytest.raises(ValueError, match=f"{why}.*new state file"):
         sw.detect(logs()[name], state=path)
     assert path.read_bytes() == (SAMPLES / path.name).read_bytes()
-
-
-def test_an_old_state_is_refused_where_other_columns_are_taken(state):
-    with pytest.raises(ValueError, match="took 'ticket' as the source.*would take 'agent'"):
-        sw.detect(logs()["tickets"], state=state("tickets"))
 
 
 @pytest.mark.parametrize("start", [CUT, 0], ids=["new rows", "the whole log"])

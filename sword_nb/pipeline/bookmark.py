@@ -156,7 +156,8 @@ def refuse_new_reading(bookmark: Bookmark, about: Description) -> None:
         new = columns.get(role, ["none"])
         by_name = len(old) == len(new)
         then, now = (old[-1], new[-1]) if by_name else (old[0], new[0])
-        if plain_name(str(then)) != plain_name(str(now)):
+        renamed = by_name and len(old) > 1 and then not in (about.header or [])  # by the export
+        if then != now and not renamed:
             raise ValueError(
                 f"the state was made by an earlier release, which took {then!r} as the {role}; "
                 f"this run would take {now!r}. To go on as before, give {role}={then!r} (--{role} "
@@ -209,7 +210,7 @@ def advance(bookmark: Bookmark, stream: EdgeStream, done: int) -> None:
     end = instant(finished_until(stream, done))
     if bookmark.ledger is None:
         nothing = np.empty(0, np.int64)
-        bookmark.ledger = counted_ledger(nothing * 1.0, nothing, end, before=about.rows_before)
+        bookmark.ledger = counted_ledger(np.empty(0), nothing, end, before=about.rows_before)
     record(bookmark.ledger, stream, done, end)
     move_past(bookmark, stream, done)
     bookmark.held = stream.bin_rows(done) if done < len(stream) else None

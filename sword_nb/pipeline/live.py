@@ -22,6 +22,7 @@ from typing import Any
 
 import pandas as pd
 
+# %% ../../nbs/6-internals/7-pipeline/05_feeding_rows.ipynb #94234c4e
 from ..core.detector import Detector
 from ..core.results import Step
 from ..core.snapshots import Snapshot
@@ -36,14 +37,7 @@ from .detection import split_options
 from .last_lines import SAMPLE_LINES, first_lines
 from .nightly import check_resumable
 from .registry import detector_for, make_detector
-from sword_nb.pipeline.rows import (
-    instant,
-    instants,
-    join_rows,
-    read_rows,
-    rows_without,
-    take_rows,
-)
+from .rows import instant, instants, join_rows, read_rows, rows_without, take_rows
 from ..reader.bins import bin_edges, parse_every
 from ..reader.clock import SECOND, Clock, find_zone, time_value
 from ..reader.reading import read_more

@@ -75,7 +75,7 @@ def _read(
     carry = join_rows(carried) if carried else None
     own = replace(bookmark, ledger=bookmark.ledger and replace(bookmark.ledger))
     comparison = Comparison(own, 0 if carry is None else len(carry.source))
-    hooks = {"on_files": lines.trim, "on_links": comparison.compare}
+    hooks: dict[str, Any] = {"on_files": lines.trim, "on_links": comparison.compare}
     stream = read_more(data, carry=carry, **hooks | options | place_options(bookmark))
     return Night(stream, finished_bins(stream, options), own, comparison.late)
 
