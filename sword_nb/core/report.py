@@ -160,7 +160,7 @@ def _remarks(story: Story, entries: list[dict[str, Any]]) -> list[str]:
         remarks.append(
             f"The network is drawn for {pictured:,} of the {len(entries):,} findings: the "
             "strongest, where the snapshots before and after were at hand. For another, "
-            "call plot_change in Python with its snapshot."
+            "call plot_change(index, snapshots) in Python."
         )
     return [remark for remark in remarks if remark]
 
