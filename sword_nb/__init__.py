@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from .method.spectra import wasserstein as wasserstein
     from .method.sword import Sword as Sword
     from .monitor.detector import Monitor as Monitor
+    from .periods.result import Periods as Periods
     from .pipeline.delivery import past_findings as past_findings
     from .pipeline.detection import detect as detect
     from .pipeline.detection import segment as segment
@@ -54,6 +55,7 @@ _HOMES = {
     "Live": "pipeline.live",
     "past_findings": "pipeline.delivery",
     "segment": "pipeline.detection",
+    "Periods": "periods.result",
     "load": "pipeline.loading",
 }
 _MODULES = ("baselines", "datasets", "evaluation", "synthetic")
