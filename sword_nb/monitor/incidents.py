@@ -17,6 +17,7 @@ from .rhythm import ENOUGH_PEERS, Rhythm
 from sword_nb.monitor.surprise import (
     RECENT,
     SIGNS,
+    VOLUME_ERRORS,
     bars_for,
     learn,
     measure_errors,
@@ -76,6 +77,16 @@ def _caution(habits: dict[str, Any], index: int, lags: Integers, rhythm: Rhythm)
     return caution
 
 # %% ../../nbs/5-monitor/06_incidents.ipynb #c1b1785e
+_FAR_BETTER = 3
+
+
+def _excuse_first_cycle(habits: dict[str, Any], cycle: int) -> None:
+    rows = (habits["first"] + np.arange(2 * cycle)) % len(habits["levels"])
+    errors = habits["sizes"][rows, VOLUME_ERRORS]
+    if errors[:cycle].max() > _FAR_BETTER * np.sort(errors[cycle:])[-2]:
+        habits["levels"][rows[:cycle]] = nan
+
+# %% ../../nbs/5-monitor/06_incidents.ipynb #f2dabb8e
 def observe(
     habits: dict[str, Any], index: int, counted: Tally, lags: Integers, rhythm: Rhythm
 ) -> Surprise:
@@ -84,6 +95,8 @@ def observe(
     if not habits["unit_weight"]:
         _follow_unit(habits, counted, rhythm)
     start, first = habits["start"], habits["first"]
+    if rhythm.cycle > 1 and not rhythm.day and index - first == 2 * rhythm.cycle:
+        _excuse_first_cycle(habits, rhythm.cycle)
     surprise = Surprise(np.full(len(SIGNS), nan))
     if index - first >= _FIRST_FORECAST and (len(lags) or not rhythm.day):
         calm = _without_gaps(habits, ordinary(habits, start, index), rhythm)
