@@ -420,7 +420,7 @@ def test_a_json_array_and_a_long_name_take_little_memory():
 def test_polars_types_read_as_those_of_pandas():
     import polars as pl
 
-    columns = {"u": [1, 2], "v": [2, 3], "t": [timedelta(0), timedelta(minutes=15)], "w": [3, 4]}
+    columns = {"u": [1, 2], "v": [2, 3], "t": [timedelta(0), timedelta(minutes=105)], "w": [3, 4]}
     expected = read_edges(pd.DataFrame(columns))
     for unit in ("ms", "ns"):
         kinds = {"t": pl.Duration(unit), "u": pl.Int128, "w": pl.Int128}

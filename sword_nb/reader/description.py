@@ -18,7 +18,7 @@ from .workspace import counted, shown
 class Description:
     """What the reader understood. Print it, or use `to_dict`.
 
-    >>> sw.inspect_edges([("ann", "bob", "2024-01-30"), ("bob", "cy", "2024-02-03")]).empty_bins
+    >>> sw.inspect_edges([("ann", "bob", "2024-01-30"), ("bob", "cy", "2024-02-03")]).nodes
     3
     """
 

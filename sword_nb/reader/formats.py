@@ -140,8 +140,9 @@ def polars_table(frame: Any, work: Workspace) -> Table:
         for j, (name, kind) in enumerate(frame.collect_schema().items()):
             column = pl.nth(j)
             if kind == pl.Duration:  # in seconds, as for pandas
-                per_second = {"ms": 1e3, "us": 1e6, "ns": 1e9}[kind.time_unit]
-                frame = frame.with_columns(column.cast(pl.Int64) / per_second)
+                per_second = {"ms": 10**3, "us": 10**6, "ns": 10**9}[kind.time_unit]
+                ticks = column.cast(pl.Int64)  # one division would leave whole seconds inexact
+                frame = frame.with_columns(ticks // per_second + ticks % per_second / per_second)
             elif str(kind).endswith("Int128"):  # Parquet has no such type
                 frame = frame.with_columns(column.cast(pl.String))
             elif kind == pl.Object:
