@@ -93,8 +93,8 @@ def running_median(view: Floats, reach: int) -> Floats:
     head = np.tile(np.median(view[:END_ROWS], axis=0), (reach, 1))
     tail = np.tile(np.median(view[-END_ROWS:], axis=0), (reach, 1))
     padded = np.vstack([head, view, tail])
-    columns = [median_filter(column, 2 * reach + 1) for column in padded.T]
-    return np.column_stack(columns)[reach:-reach]
+    end_to_end = median_filter(padded.T.ravel(), 2 * reach + 1)  # the padding keeps columns apart
+    return np.asarray(end_to_end.reshape(-1, len(padded)).T[reach:-reach])
 
 
 def calm(view: Floats, storm: int) -> Floats:
