@@ -52,11 +52,11 @@ def test_the_figures_are_those_of_the_rows():
     day = (rows.time - rows.time.min()).dt.days
     involved = (rows.source == "host7") | (rows.target == "host7")
     assert told["nodes"][0] == "host7"
-    for side, (first, last) in told["compared"].items():
-        length = last - first + 1
+    for side, indices in told["compared"].items():
+        length = len(indices)
         assert length % 7 == 0
-        assert told["changes"][0][side] == pytest.approx(day.between(first, last).sum() / length)
-        own = day[involved].between(first, last).sum()
+        assert told["changes"][0][side] == pytest.approx(day.isin(indices).sum() / length)
+        own = day[involved].isin(indices).sum()
         assert told["node_changes"][0][side] == pytest.approx(own / length)
     assert told["explanation"].startswith("From 2024-02-21, volume fell")
     table = found.to_frame()

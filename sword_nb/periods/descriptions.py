@@ -4,8 +4,7 @@
 
 # %% auto #0
 __all__ = ['NAMED', 'COMPARED', 'NOTICEABLE', 'REAL_PART', 'leading_nodes', 'sides', 'telling_sides', 'Tally', 'Comparison',
-           'compare_sides', 'overlaps', 'moved_share', 'changed_volumes', 'changed_partners', 'figures', 'clause',
-           'node_clause', 'explain_cut']
+           'compare_sides', 'overlaps', 'moved_share', 'changed_volumes', 'changed_partners', 'explain_cut']
 
 # %% ../../nbs/5-monitor/24_describing_periods.ipynb #a2f77d42
 from collections.abc import Sequence
@@ -15,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.history import History
-from ..core.plots import number_text
 from ..kernels.arrays import Floats
+from ..monitor.wording import clause, figures, node_clause
 from .signatures import ACTIVE_NODES, EDGES, MOMENTS, VOLUME
 
 # %% ../../nbs/5-monitor/24_describing_periods.ipynb #72abb03a
@@ -182,30 +181,6 @@ def _means(signatures: Floats, side: range) -> dict[str, float]:
         found |= dict(zip(("mu_2", "mu_3", "mu_4"), moments.mean(axis=0).tolist()))
     return found
 
-
-def figures(old: float, new: float) -> tuple[str, str]:
-    "Two numbers as text, with enough digits to differ."
-    short = number_text(old), number_text(new)
-    return short if short[0] != short[1] else (f"{old:,.6g}", f"{new:,.6g}")
-
-
-def clause(feature: str, old: float, new: float, unit: str) -> str:
-    "A feature's move in words."
-    verb = "rose" if new > old else "fell" if new < old else "went"
-    move = f"{feature.replace('_', ' ')} {verb} from {' to '.join(figures(old, new))}"
-    return f"the shape changed ({move})" if feature.startswith("mu") else f"{move} {unit}"
-
-
-def node_clause(changes: list[dict[str, Any]]) -> str:
-    "The nodes with their volumes."
-    named = [f"{c['node']} ({' to '.join(figures(c['before'], c['after']))})" for c in changes]
-    return f"Nodes that changed most: {', '.join(named)}."
-
-
-def _percent(old: float, new: float) -> tuple[str, str]:
-    first, second = figures(100 * old, 100 * new)
-    return f"{first}%", f"{second}%"
-
 # %% ../../nbs/5-monitor/24_describing_periods.ipynb #8775de28
 def _view_change(
     view: str, old: dict[str, float], new: dict[str, float], pair: Comparison
@@ -229,13 +204,13 @@ def _view_change(
 
 def _words(feature: str, before: float, after: float, unit: str) -> str:
     if feature == "shared_links":
-        within, across = _percent(before, after)
+        within, across = figures(before, after, share=True)
         return (
             f"who links to whom changed: two snapshots share {within} of their links on one "
             f"side of the cut, and {across} across it"
         )
     if feature.startswith("moved_to"):
-        return f"{_percent(0, after)[1]} of the volume {feature.replace('_', ' ')}"
+        return f"{figures(0, after, share=True)[1]} of the volume {feature.replace('_', ' ')}"
     return clause(feature, before, after, unit)
 
 # %% ../../nbs/5-monitor/24_describing_periods.ipynb #5a10c6f3
@@ -258,7 +233,7 @@ def _features(
 def _node_words(changes: list[dict[str, Any]]) -> str:
     if changes[0]["measure"] == "volume":
         return node_clause(changes)
-    shares = [_percent(change["before"], change["after"]) for change in changes]
+    shares = [figures(change["before"], change["after"], share=True) for change in changes]
     named = [f"{change['node']} ({a} to {b})" for change, (a, b) in zip(changes, shares)]
     return f"Nodes whose partners changed most: {', '.join(named)}."
 
@@ -283,7 +258,7 @@ def explain_cut(
         nodes = (changed_partners if only_links else changed_volumes)(history, pair)
     text = f"From {when}, {'; '.join(_words(*feature, unit) for feature in features)}."
     return {
-        "compared": {"before": [before[0], before[-1]], "after": [after[0], after[-1]]},
+        "compared": {"before": list(before), "after": list(after)},
         "changes": [dict(zip(("feature", "before", "after"), feature)) for feature in features],
         "nodes": [change["node"] for change in nodes],
         "node_changes": nodes,

@@ -72,18 +72,22 @@ def rereadable(graphs: Iterable[Graph]) -> Sequence[Graph]:
 
 # %% ../../nbs/5-monitor/20_periods.ipynb #48dd0874
 def _names_as_given(history: History, table: Floats, texts: list[str]) -> list[Any]:
-    busiest = int(table[:, EDGES].argmax())
-    graph = next(history.snapshots(range(busiest, busiest + 1)))
-    numbered = len(graph.source) and isinstance(graph.names[graph.source[0]], Integral)
+    if not texts:
+        return []
+    first = int((table[:, EDGES] > 0).argmax())
+    graph = next(history.snapshots(range(first, first + 1)))
+    numbered = isinstance(graph.names[graph.source[0]], Integral)
     return [int(x) if numbered and x.removeprefix("-").isdecimal() else x for x in texts]
 
 
 def _periods(history: History, table: Floats, bounds: list[int], named: bool) -> list[Period]:
     periods = []
     for first, end in pairwise(bounds):
-        sizes = np.median(table[first:end, [VOLUME, EDGES, ACTIVE_NODES]], axis=0).tolist()
+        sizes = table[first:end, [VOLUME, EDGES, ACTIVE_NODES]]
+        volume, edges, nodes = np.median(sizes, axis=0).tolist()
         leaders = leading_nodes(history, range(first, end)) if named else []
-        periods.append(Period(first, end - 1, *sizes, _names_as_given(history, table, leaders)))
+        names = _names_as_given(history, table, leaders)
+        periods.append(Period(first, end - 1, volume, edges, nodes, names))
     return periods
 
 # %% ../../nbs/5-monitor/20_periods.ipynb #2ff158c0
