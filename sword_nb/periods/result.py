@@ -130,6 +130,7 @@ def _story(result: "Periods") -> Story:
             sentence=told["explanation"],
             nodes=told["nodes"],
             strength=told["strength"],
+            compared=told["compared"],
         )
         for index, told in result.explanations.items()
     ]
