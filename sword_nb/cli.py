@@ -48,7 +48,7 @@ def _write(text: str) -> None:
         raise ValueError(f"cannot write the result ({error.strerror})") from None
 
 # %% ../nbs/6-internals/7-pipeline/07_sword_command.ipynb #c6
-def _save_files(result: Any, plot: str | None, report: str | None) -> None:
+def _save_files(result: Any, plot: str | None, report: str | None, history: Any = None) -> None:
     from sword_nb.pipeline import reports
 
     if (plot or report) and "matplotlib.pyplot" not in sys.modules:
@@ -59,11 +59,11 @@ def _save_files(result: Any, plot: str | None, report: str | None) -> None:
         reports.save_plot(result, plot)
         _say("note", f"Saved the plot as {plot}.")
     if report is not None:
-        result.save_report(report)
+        result.save_report(report, snapshots=history and history(result))
         _say("note", f"Saved the report as {report}.")
 
-
-def _output(options: dict[str, Any]) -> Callable[[Any], None]:
+# %% ../nbs/6-internals/7-pipeline/07_sword_command.ipynb #a1785fdf
+def _output(options: dict[str, Any], history: Any = None) -> Callable[[Any], None]:
     "Take the output flags from `options`, and return what writes a result as they ask."
     from sword_nb.pipeline import reports
 
@@ -81,7 +81,7 @@ def _output(options: dict[str, Any]) -> Callable[[Any], None]:
         for note in result.notes:
             _say("note", note)
         _write(as_text(result))
-        _save_files(result, plot, report)
+        _save_files(result, plot, report, history)
 
     return deliver
 
@@ -131,10 +131,21 @@ def _telling_of_compiling() -> Any:
     return on_compile(lambda: _say("note", _COMPILING))
 
 # %% ../nbs/6-internals/7-pipeline/07_sword_command.ipynb #0b045a7e
+def _history(data: Any, options: dict[str, Any], result: Any) -> Any:
+    from sword_nb.pipeline.detection import split_options
+    from sword_nb.pipeline.nightly import with_earlier_bins
+
+    found = result.alarms or result.incidents
+    if found and "state" in options and data != "-" and result.source.rows_before:
+        with suppress(ValueError):  # the report is then written without those pictures
+            return with_earlier_bins(data, options["state"], split_options(options)[0])
+    return None
+
+# %% ../nbs/6-internals/7-pipeline/07_sword_command.ipynb #bf6c10cc
 def _detect(data: Any, options: dict[str, Any]) -> int:
     from sword_nb.pipeline.detection import detect
 
-    deliver = _output(options)
+    deliver = _output(options, partial(_history, data, options))
     alarm_status: int = options.pop("alarm_status", 0)
     incident_status: int = options.pop("incident_status", 0)
     with _connect(options.pop("scheduler", None)) as client, _telling_of_compiling():

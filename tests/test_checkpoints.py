@@ -105,7 +105,10 @@ def test_the_nightly_sample_of_format_2_still_resumes(tmp_path):
     assert sw.past_findings(state)
     rest = sw.detect(io.StringIO(log_text()), state=state, late="stop")
     whole = sw.detect(io.StringIO(log_text()), every="1d")
-    assert rest.times == whole.times[:-1] and (rest.alarms, rest.incidents) == (whole.alarms, whole.incidents)
+    assert rest.times == whole.times[:-1] and (rest.alarms, rest.incidents) == (
+        whole.alarms,
+        whole.incidents,
+    )
     assert np.allclose(rest.scores, whole.scores[:-1], equal_nan=True)
     assert rest.explanations[min(rest.alarms + rest.incidents)]["repeat"]
 

@@ -95,6 +95,17 @@ def test_a_python_caller_gets_its_findings_back(expected, tmp_path):
     assert {found["kind"] for found in past} == {"change", "incident"}
 
 
+def test_a_nightly_report_draws_from_the_earlier_bins_of_a_grown_file(sword, mail, monkeypatch):
+    given = []
+    monkeypatch.setattr(
+        sw.Result, "save_report", lambda _, path, snapshots: given.append(snapshots)
+    )
+    sw.detect(mail[:4800], every="1d", state="state.npz")
+    mail[:5600].to_csv("mail.csv", index=False)
+    assert sword(*COMMAND, "--report", "night.html")[0] == 0
+    assert given[0].times == sw.read_edges("mail.csv", every="1d").times[1:]
+
+
 def test_the_exit_status_tells_an_incident_from_an_alarm(sword, expected):
     statuses = ["--alarm-status", 10, "--incident-status", 11]
     assert sword(*COMMAND, *statuses, "--end", "2024-02-15")[0] == 11

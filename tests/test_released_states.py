@@ -43,7 +43,12 @@ def state(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "then"),
-    [("plain", {}), ("amounts", {}), ("unnamed", {"source": 0, "target": 1}), ("ratings", {"bipartite": False})],
+    [
+        ("plain", {}),
+        ("amounts", {}),
+        ("unnamed", {"source": 0, "target": 1}),
+        ("ratings", {"bipartite": False}),
+    ],
 )
 def test_an_old_state_goes_on_as_it_began(state, name, then):
     log, path = logs()[name], state(name)
