@@ -26,10 +26,10 @@ _Call = tuple[Any, tuple[Any, ...]]  # a kernel, and numba's types for its argum
 
 
 def _rehearse() -> None:
-    "Run the monitor just past its warm-up, which reaches every kernel."
+    "Run the monitor until it has reached every kernel."
     rng = np.random.default_rng(0)
     monitor = Monitor()
-    for day in range(monitor.warmup + 3):
+    for day in range(2 * monitor.warmup + 2):
         source, target = rng.integers(0, 8, (2, 12))
         time = datetime(2024, 1, 1) + timedelta(days=day)
         monitor.update(Snapshot(source, target, n_nodes=8, names=list("abcdefgh"), time=time))
