@@ -44,7 +44,8 @@ def test_nodes_are_matched_by_name_in_every_process():
 def test_idle_nodes_change_nothing():
     stream = plant(steady("hubs", 70), "trade", 50)
     padded = [
-        sw.Snapshot(g.source, g.target, g.weight, n_nodes=g.n_nodes + 1000 * i) for i, g in enumerate(stream)
+        sw.Snapshot(g.source, g.target, g.weight, n_nodes=g.n_nodes + 1000 * i)
+        for i, g in enumerate(stream)
     ]
     plain, more = sw.Monitor().run(stream), sw.Monitor().run(padded)
     assert plain.alarms and plain.explanations == more.explanations
@@ -121,8 +122,8 @@ def findings(result):
 @pytest.mark.parametrize("kind", ["outage", "scan", "ring", "silent hub"])
 def test_an_event_in_the_office_is_one_finding_and_names_its_nodes(kind):
     at = 2 * 168 + 34
-    hours = office(weeks=3)[: at + 60]
-    result = sw.Monitor(period=24).run(disturb(hours, kind, at))
+    hours = office(weeks=4)[: at + 170]
+    result = sw.Monitor(period=24).run(disturb(hours, kind, at, usual=600))
     [incident] = result.incidents
     assert at <= incident <= at + 3
     assert len(result.alarms) == (kind in ("ring", "silent hub"))

@@ -7,7 +7,7 @@ __all__ = ['State', 'Monitor']
 
 # %% ../../nbs/5-monitor/15_monitor.ipynb #c2
 from datetime import datetime
-from math import hypot, isnan, log, nan
+from math import isnan, log, nan
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -70,9 +70,9 @@ def _find_rhythm(state: State, index: int, period: int) -> Rhythm:
     return Rhythm(period, state["day"] or 0)
 
 
-def _lags(state: State, rhythm: Rhythm, index: int, ago: int = 0) -> list[int]:
-    "How long before it the peers of snapshot `index - ago` were."
-    known = min(index - state["known_from"], len(state["times"]) - 1) - ago
+def _lags(state: State, rhythm: Rhythm, since: int, ago: int = 0) -> list[int]:
+    "The lags of the peers of the snapshot `ago` before the newest, among the `since` before that."
+    known = min(since, len(state["times"]) - 1) - ago
     if not rhythm.day:
         return peer_lags(rhythm, known)
     now = read_time(state["times"][-1 - ago])
@@ -81,6 +81,15 @@ def _lags(state: State, rhythm: Rhythm, index: int, ago: int = 0) -> list[int]:
         then = [read_time(state["times"][-1 - ago - lag]) for lag in lags]
         lags = [by_the_clock(lag, rhythm.day, now, time) for lag, time in zip(lags, then)]
     return [lag for lag in lags if 0 < lag <= known]
+
+# %% ../../nbs/5-monitor/15_monitor.ipynb #5943b39a
+def _habit_lags(state: State, rhythm: Rhythm, index: int) -> Integers:
+    "The peers that the habits know. After a change, one from the new regime is among them."
+    habits = state["habits"]
+    lags = _lags(state, rhythm, index - habits["first"])
+    if rhythm.day and habits["start"] > habits["first"]:
+        lags = sorted({*lags, *_lags(state, rhythm, index - habits["start"])[:1]})
+    return np.array(lags, np.int64)
 
 # %% ../../nbs/5-monitor/15_monitor.ipynb #6799afa1
 def _record(state: State, sketched: Integers, volume: float, membership: bool) -> None:
@@ -166,7 +175,7 @@ def _finding(
     odd = habits["odd"]
     peers = []
     for t in after:
-        own = (t - lag for lag in _lags(state, rhythm, index, index - t))
+        own = (t - lag for lag in _lags(state, rhythm, index - oldest, index - t))
         peers.append([p for p in own if earliest <= p < after[0] and not odd[p % len(odd)]])
     calm = ordinary(habits, start, after[0]).tolist()
     return Finding(kind, after[0], compared_with(peers, calm), after, moved)
@@ -262,7 +271,7 @@ def _with_alarm(distance: float, change: Finding, size: float) -> float:
         return 1 + log(max(size, 1))
     if change.moved.keys() & {"volume", "edges"}:
         return distance
-    return hypot(distance, 1 + log(max(size, 1)))
+    return max(distance, 1 + log(max(size, 1)))
 
 
 def _stands_out(state: State, index: int, distance: float) -> bool:
@@ -408,12 +417,10 @@ class Monitor(Detector):
         counted = Tally.read(signature[stop:])
         _record(state, signature[1:stop].copy(), counted.volume, self.membership)
         rhythm = _find_rhythm(state, index, int(self.period or 1))
-        lags = _lags(state, rhythm, index)
-        habits = state["habits"]
-        own_lags = np.array([lag for lag in lags if index - lag >= habits["first"]], np.int64)
-        surprise = observe(habits, index, counted, own_lags, rhythm)
-        distance = hypot(*surprise.signs.tolist())
-        outside = _depart(state, lags) if rhythm.day else 1.0
+        lags = _habit_lags(state, rhythm, index)
+        surprise = observe(state["habits"], index, counted, lags, rhythm)
+        distance = max(surprise.signs.tolist())
+        outside = _depart(state, _lags(state, rhythm, state["age"] - 1)) if rhythm.day else 1.0
         plain = state["history"][_PLAIN, :, -1].copy()
         if index < self.warmup:
             return _Verdict(nan, distance, surprise, np.full(len(FEATURES), nan), plain)

@@ -205,6 +205,8 @@ def _sentence(changes: list[dict[str, Any]], nodes: list[dict[str, Any]], unit: 
             text = clause(change["feature"], change["before"], change["after"], unit, node=nodes[0])
         else:
             text = clause(change["feature"], change["before"], change["after"], unit)
+        if change["channel"] == "membership" and change["after"] >= change["before"]:
+            text += ", yet is lower than the network's size and trend would make it"
         quoted.setdefault(change["channel"], text)
     text = "; ".join(f"{words} [{channel}]" for channel, words in quoted.items()) + "."
     if len(nodes) > ("nodes" in quoted):
@@ -220,8 +222,9 @@ def explain(
     nodes = changed_nodes(state["habits"], finding.before, finding.after, by_nodes)
     channels = {FEATURES[ROW[name]].channel for name in finding.moved if name in ROW}
     if "membership" in channels and not by_nodes and not (nodes and "activity" in channels):
-        sketches = [Sketch.read(one) for one in state["sketches"][-state["age"] :]]
         length = len(finding.after)
+        count = max(state["age"], length + RECENT // 2)
+        sketches = [Sketch.read(one) for one in state["sketches"][-count:]]
         nodes = rewired_nodes(sketches[:-length], sketches[-length:]) or nodes
     changes = _changes(finding, plain, nodes, index)
     for change in changes:

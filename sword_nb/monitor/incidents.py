@@ -72,6 +72,8 @@ def _caution(habits: dict[str, Any], index: int, lags: Integers, rhythm: Rhythm)
     caution = 1.0
     if habits.get("sudden"):
         caution += _PER_SNAPSHOT * max(_SETTLED - (index - habits["start"]), 0)
+    if rhythm.day and habits["first"] < habits["start"] > index - rhythm.day:
+        caution += 1  # each hour shows a change anew, until yesterday's has shown it too
     if rhythm.day:
         caution += _PER_PEER * max(ENOUGH_PEERS - len(lags), 0)
     return caution
@@ -122,7 +124,6 @@ def begin_regime(habits: dict[str, Any], began: int, index: int) -> None:
     habits["start"] = max(began, habits["first"])
     since = np.arange(habits["start"], index + 1)
     habits["odd"].put(since, False, mode="wrap")
-    habits["levels"].put(since[1:], nan, mode="wrap")
     habits["nodes"]["errors"][:] = 0
     habits["sudden"] = bool(habits.get("episode"))
     habits.update(episode=None, rises=[0.0, 0.0], unit_weight=0.0)

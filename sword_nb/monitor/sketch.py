@@ -232,7 +232,7 @@ class Sample(NamedTuple):
     items: Integers  # sorted; `items >> 2 * END_BITS` are the keys
     cut: int
 
-
+# %% ../../nbs/5-monitor/07_sketch.ipynb #396eadfd
 class Sketch(NamedTuple):
     "The parts of a sketch."
 

@@ -168,7 +168,7 @@ def _disturbed(
     n, names = graph.n_nodes, graph.names
     return Snapshot(*links, n_nodes=n, names=names, time=graph.time, directed=graph.directed)
 
-
+# %% ../../nbs/5-monitor/02_steady_streams.ipynb #cd2b0fae
 def disturb(
     stream: Sequence[Snapshot], kind: str, at: int, *, seed: int = 0, usual: float | None = None
 ) -> LabelledStream:

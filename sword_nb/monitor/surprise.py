@@ -33,11 +33,11 @@ SIGNS = (
     Sign("volume falls", "volume", 2.2, 0.1),
     Sign("edges fall", "edges", 2.2, 0.1),
     Sign("volume stays away", "volume", 1.25, 0.1, 3),
-    Sign("volume moves between nodes", "node_volume", 3.5, 5.0),
+    Sign("volume moves between nodes", "node_volume", 4.5, 5.0),
     Sign("a node floods", "node_volume", 6.0, 5.0),
     Sign("a node scans", "node_partners", 8.0, 5.0),
-    Sign("a node drops", "node_volume", 2.5, 4.0),
-    Sign("a node stays high", "node_volume", 5.0, 2.5, RECENT_ERRORS - 1),
+    Sign("a node drops", "node_volume", 3.5, 4.0),
+    Sign("a node stays high", "node_volume", 6.0, 2.5, RECENT_ERRORS - 1),
     Sign("a node stays low", "node_volume", 2.2, 1.8, RECENT_ERRORS),
 )
 N_TOTALS = 4  # the first signs, which are about the whole network

@@ -86,7 +86,7 @@ def clause(
     verb = "rose" if after > before else "fell"
     move = f"stayed at {new}" if old == new else f"{verb} from {old} to {new}"
     if node:
-        return f"the {node['measure']} of {node['node']} {move} {unit}"
+        return f"the {node['measure']} of node {node['node']} {move} {unit}"
     if feature in _SHAPES:
         meaning = "the shape held" if old == new else _SHAPES[feature][after > before]
         return f"{meaning} ({feature} {move})"
