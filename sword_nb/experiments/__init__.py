@@ -2,7 +2,7 @@
 
 from .curves import FINE_THRESHOLDS, drop, held_out_by_k, tuned_by_k, tuned_f1
 from .figures import band, bars, legend_below, mark_events, panels, spread_table
-from .runs import Answer, full, listed, load, names, save, size, span
+from .runs import Answer, full, listed, load, names, on_each, save, size, span
 from .settings import (
     FIRST_CHOICE,
     ONLINE_METHODS,

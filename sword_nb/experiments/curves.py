@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..core.detector import Detector
 from ..core.labelled import LabelledStream
-from ..evaluation import Grid, Search, chance_level, held_out, search
+from ..evaluation import Grid, Search, chance_level, search
 from .runs import size
 
 # %% ../../nbs/6-internals/8-experiments/04_tuned_and_held_out_curves.ipynb #adebf28e
@@ -45,11 +45,13 @@ def tuned_by_k(
 def held_out_by_k(
     detector: Detector, streams: Sequence[LabelledStream], orders: Sequence[int]
 ) -> pd.DataFrame:
-    "At each k, the mean held-out F1 of `streams` and its spread. Each has its own probes."
-    grid = Grid(k=orders, threshold=np.geomspace(0.002, 5, 300))
-    found = search(detector, streams, grid, seed_per_stream=True)
-    k_of_row = grid.to_frame()["k"]
-    f1 = np.array([held_out(found.where(k_of_row == k)) for k in orders])
+    "At each k, the mean F1 of the later half of `streams`, and its spread. No two share probes."
+    thresholds = np.geomspace(0.004, 4, size(100, 600))
+    grid = Grid(k=orders, threshold=thresholds)
+    found = search(detector, streams, grid, seed_per_stream=True, cache=False)
+    tuning, judged = np.array_split(found.f1.reshape(len(streams), len(orders), -1), 2)
+    best = tuning.mean(axis=0).argmax(axis=1)
+    f1 = judged[:, range(len(orders)), best].T
     return pd.DataFrame({"k": orders, "f1": f1.mean(axis=1), "f1_sd": f1.std(axis=1)})
 
 # %% ../../nbs/6-internals/8-experiments/04_tuned_and_held_out_curves.ipynb #38b19b77
