@@ -93,7 +93,7 @@ def panels(
 
 def legend_below(fig: "Figure", columns: int = 6) -> None:
     "One legend for all the panels, with each label once."
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in fig.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries.update(zip(labels, handles))
