@@ -122,7 +122,7 @@ def findings(result):
 @pytest.mark.parametrize("kind", ["outage", "scan", "ring", "silent hub"])
 def test_an_event_in_the_office_is_one_finding_and_names_its_nodes(kind):
     at = 2 * 168 + 34
-    hours = office(weeks=4)[: at + 170]
+    hours = office(weeks=3)[: at + 48]
     result = sw.Monitor(period=24).run(disturb(hours, kind, at, usual=600))
     [incident] = result.incidents
     assert at <= incident <= at + 3

@@ -22,7 +22,14 @@ from .evidence import MEMBERSHIP, RULES, SHORTEST, evidence, threshold_for
 from .explanation import Finding, change_length, compared_with, explain, read_time
 from .features import CHANNELS, FEATURES, ROW, measure
 from .forecast import FEWEST, TRIAL
-from .incidents import Surprise, begin_regime, follow_episode, observe, open_episode
+from sword_nb.monitor.incidents import (
+    GOES_ON,
+    Surprise,
+    begin_regime,
+    follow_episode,
+    observe,
+    open_episode,
+)
 from .memory import remember
 from .nodes import Tally, tally
 from .outages import find_slide, last_run, run_evidence
@@ -84,11 +91,11 @@ def _lags(state: State, rhythm: Rhythm, since: int, ago: int = 0) -> list[int]:
 
 # %% ../../nbs/5-monitor/15_monitor.ipynb #5943b39a
 def _habit_lags(state: State, rhythm: Rhythm, index: int) -> Integers:
-    "The peers that the habits know. After a change, one from the new regime is among them."
+    "The peers that the habits know. After a change, those of the new regime, once it has any."
     habits = state["habits"]
     lags = _lags(state, rhythm, index - habits["first"])
     if rhythm.day and habits["start"] > habits["first"]:
-        lags = sorted({*lags, *_lags(state, rhythm, index - habits["start"])[:1]})
+        lags = _lags(state, rhythm, index - habits["start"]) or lags
     return np.array(lags, np.int64)
 
 # %% ../../nbs/5-monitor/15_monitor.ipynb #6799afa1
@@ -189,6 +196,7 @@ def _moved_signs(surprise: Surprise, least: float) -> dict[str, float]:
 # %% ../../nbs/5-monitor/15_monitor.ipynb #3a86b2ea
 _LASTS = 4  # snapshots, at the default run_length
 _DEFAULT_THRESHOLD = threshold_for(500)
+_STRICTNESS = 4  # ten times the run_length asks for nearly twice the surprise
 
 
 def _confirmed(
@@ -199,8 +207,12 @@ def _confirmed(
     needed = max(round(_LASTS * threshold / _DEFAULT_THRESHOLD), SHORTEST, rhythm.day // 4)
     if episode is None:
         return None
-    is_faint = surprise.signs[episode.sign] < 1
+    size = surprise.signs[episode.sign] / max(threshold / _DEFAULT_THRESHOLD, 1) ** _STRICTNESS
+    is_faint = size < 1
     if index + 1 - episode.noticed < (2 * needed if is_faint else needed):
+        return None
+    if size < GOES_ON:  # too small for this run_length: it becomes the new level in silence
+        begin_regime(state["habits"], episode.began, index)
         return None
     moved = _moved_signs(surprise, min(_QUOTED, surprise.signs[episode.sign]))
     return _finding(state, rhythm, "change", range(episode.began, index + 1), moved)
