@@ -262,7 +262,6 @@ def measure_errors(
 _HIGH, _ABOVE_HIGH = 0.85, 1.5  # a percentile of the past errors, and the least bar in its units
 _RARE, _ABOVE_RARE = 0.97, 1.4  # likewise
 _YOUTH = 4  # with this many past errors the margins are doubled
-_NODE_YOUTH = 10  # likewise for the nodes, each of which has a noise of its own to be learned
 _COUNTING_MARGIN = 3.0  # standard deviations of counting noise that a total must exceed as well
 _MATTERS, _SURE = log(2), 2.6  # less than a factor of 2 needs 2.6 b, or 3.7 standard deviations
 _GROSS, _TOO_FEW = log(3), 12  # with fewer past errors than this, a factor of 3 always counts
@@ -277,8 +276,8 @@ _NOISE_COLUMN = np.array(
 def _bars(ranked: Floats, counting: float, bars: Floats) -> None:
     "Write the bar of each sign, from a table of past errors whose columns are sorted."
     count = len(ranked)
+    youth = 1 + _YOUTH / count
     for sign in range(len(bars)):
-        youth = 1 + (_YOUTH if sign < N_TOTALS else _NODE_YOUTH) / count
         middle = ranked[count // 2, _NOISE_COLUMN[sign]]
         high = ranked[int(_HIGH * (count - 1) + 0.5), _NOISE_COLUMN[sign]]
         bar = middle + youth * _MARGINS[sign] * (high - middle)
