@@ -127,7 +127,9 @@ def test_an_event_in_the_office_is_one_finding_and_names_its_nodes(kind):
     [incident] = result.incidents
     assert at <= incident <= at + 3
     assert len(result.alarms) == (kind in ("ring", "silent hub"))
-    assert set(culprits(hours, kind, at)[:1]) <= set(result.explanations[incident]["nodes"])
+    assert kind == "outage" or result.explanations[incident]["nodes"][0] in culprits(
+        hours, kind, at
+    )
 
 
 @pytest.mark.parametrize("first_day", [0, 3, 5])

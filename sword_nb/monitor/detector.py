@@ -91,11 +91,11 @@ def _lags(state: State, rhythm: Rhythm, since: int, ago: int = 0) -> list[int]:
 
 # %% ../../nbs/5-monitor/15_monitor.ipynb #5943b39a
 def _habit_lags(state: State, rhythm: Rhythm, index: int) -> Integers:
-    "The peers that the habits know. After a change, those of the new regime, once it has any."
+    "The peers that the habits know. After a change, one of the new regime is among them."
     habits = state["habits"]
     lags = _lags(state, rhythm, index - habits["first"])
     if rhythm.day and habits["start"] > habits["first"]:
-        lags = _lags(state, rhythm, index - habits["start"]) or lags
+        lags = sorted({*lags, *_lags(state, rhythm, index - habits["start"])[:1]})
     return np.array(lags, np.int64)
 
 # %% ../../nbs/5-monitor/15_monitor.ipynb #6799afa1

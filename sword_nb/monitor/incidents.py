@@ -15,6 +15,7 @@ from ..kernels.arrays import Floats, Integers
 from .nodes import Tally, enter
 from .rhythm import ENOUGH_PEERS, Rhythm
 from sword_nb.monitor.surprise import (
+    N_TOTALS,
     RECENT,
     SIGNS,
     VOLUME_ERRORS,
@@ -86,7 +87,10 @@ def _excuse_first_cycle(habits: dict[str, Any], cycle: int) -> None:
     rows = (habits["first"] + np.arange(2 * cycle)) % len(habits["levels"])
     errors = habits["sizes"][rows, VOLUME_ERRORS]
     if errors[:cycle].max() > _FAR_BETTER * np.sort(errors[cycle:])[-2]:
-        habits["levels"][rows[:cycle]] = nan
+        totals = np.r_[:N_TOTALS, VOLUME_ERRORS, VOLUME_ERRORS + 1]
+        habits["sizes"][np.ix_(rows[:cycle], totals)] = habits["sizes"][
+            np.ix_(rows[cycle:], totals)
+        ]
 
 # %% ../../nbs/5-monitor/06_incidents.ipynb #f2dabb8e
 def observe(

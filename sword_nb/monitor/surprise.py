@@ -199,6 +199,8 @@ def _guides(
     recent = calm[volumes.take(calm, mode="wrap") > _THINNEST * volume][:RECENT]
     peers = index - lags
     peers = peers[volumes.take(peers, mode="wrap") > 0]
+    if len(peers) and peers[0] >= habits["start"] > peers[-1]:
+        peers = peers[peers >= habits["start"]]  # what the nodes did before a change is no guide
     return np.concatenate([recent, peers]) % len(volumes), len(recent)
 
 # %% ../../nbs/5-monitor/05_surprise.ipynb #be443864
