@@ -3,6 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 ON_PATH := PATH="$(CURDIR)/$(BIN):$$PATH"
 NBDEV := $(ON_PATH) nbdev
+RERUN := $(BIN)/python tools/rerun.py
 PACKAGING := settings.ini setup.py constraints.txt
 
 .PHONY: demo test lint lab nb experiments bench readme docs
@@ -39,7 +40,6 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
-	$(BIN)/python tools/export.py --check
 
 test: lint
 	$(BIN)/pytest -n 2 --dist worksteal
@@ -47,23 +47,33 @@ test: lint
 lab: .venv/.lab
 	$(BIN)/jupyter lab --allow-root nbs
 
-nb: .venv/.dev
-	$(BIN)/python tools/refresh.py $(NB)
+# The notebooks that differ from the last commit, unless NB names others.
+NB ?= $(wildcard $(shell git diff --name-only HEAD -- '*.ipynb'; git ls-files -o --exclude-standard '*.ipynb'))
 
-# Two at a time, but the one that measures time runs alone. The comparison and the README read the
-# stored results, so they come last.
-ALONE := nbs/64_runtime.ipynb nbs/76_comparison.ipynb
-EXPERIMENTS := $(filter-out $(ALONE),$(sort $(wildcard nbs/4[7-9]*.ipynb nbs/6[1-9]*.ipynb nbs/7[0-6]*.ipynb)))
+nb: .venv/.dev
+	$(BIN)/ruff check --quiet --fix-only nbs
+	$(BIN)/ruff format --quiet nbs
+	$(NBDEV)_export
+	$(RERUN) $(NB)
+
+# Experiments run two at a time, but the one that measures time runs alone. The verdicts and the
+# README read the stored results, so they come last.
+chapter_4 = $(wildcard $(foreach name,$(1),nbs/4-experiments/*_$(name).ipynb))
+LAST := $(call chapter_4,runtime_and_memory tables_cell_by_cell claims_one_by_one verdicts)
+MEASUREMENTS := $(shell grep -l 'ex\.save(' nbs/5-monitor/*.ipynb)
+EXPERIMENTS := $(filter-out $(LAST),$(sort $(wildcard nbs/4-experiments/[0-9]*.ipynb)))
 
 experiments: .venv/.dev
-	$(BIN)/python tools/export.py
-	@echo $(EXPERIMENTS) | SWORD_FULL=1 xargs -n 1 -P 2 $(BIN)/python tools/refresh.py
-	SWORD_FULL=1 $(BIN)/python tools/refresh.py $(ALONE)
-	$(MAKE) nb NB=nbs/index.ipynb
+	$(NBDEV)_export
+	@echo $(EXPERIMENTS) $(MEASUREMENTS) | SWORD_FULL=1 xargs -n 1 -P 2 $(RERUN)
+	SWORD_FULL=1 $(RERUN) $(LAST)
+	$(MAKE) readme
 
 bench: .venv/.bench
-	SWORD_FULL=1 $(BIN)/python tools/refresh.py $(sort $(wildcard nbs/7[7-9]*.ipynb))
-	$(MAKE) nb NB="nbs/guides/clusters.ipynb nbs/index.ipynb"
+	$(NBDEV)_export
+	SWORD_FULL=1 $(RERUN) $(sort $(wildcard nbs/7-benchmarks/[0-9]*.ipynb))
+	$(RERUN) nbs/guides/clusters.ipynb
+	$(MAKE) readme
 
 # Quarto: the one on the PATH, or else conda-forge's, installed in .venv.
 .venv/.quarto: | $(BIN)/python
@@ -81,7 +91,7 @@ bench: .venv/.bench
 	@touch $@
 
 readme: .venv/.dev .venv/.quarto
-	$(BIN)/python tools/refresh.py nbs/index.ipynb
+	$(RERUN) nbs/index.ipynb
 	rm -rf index_files && $(NBDEV)_readme
 
 docs: .venv/.dev .venv/.quarto

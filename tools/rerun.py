@@ -1,31 +1,17 @@
-"""Format, export, rerun and clean notebooks: those named, or else those that changed."""
+"""Rerun the notebooks that are named, store their outputs, and clean them.
+
+`nbdev_test` runs notebooks too, but stores nothing.
+"""
 
 import os
-import subprocess
 import sys
 import time
 from pathlib import Path
 
 import nbformat
-from export import ROOT, export
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
-
-
-def changed() -> list[Path]:
-    """The notebooks that differ from the last commit."""
-    commands = (["diff", "--name-only", "HEAD"], ["ls-files", "--others", "--exclude-standard"])
-    names = [
-        name
-        for command in commands
-        for name in subprocess.check_output(["git", *command], cwd=ROOT, text=True).splitlines()
-    ]
-    return [ROOT / name for name in names if name.endswith(".ipynb") and (ROOT / name).exists()]
-
-
-def tool(name: str, *arguments: str | Path) -> int:
-    """Run a program of this environment and return its exit status."""
-    return subprocess.run([Path(sys.executable).with_name(name), *arguments], cwd=ROOT).returncode
+from nbdev.clean import nbdev_clean
 
 
 def rerun(path: Path) -> None:
@@ -55,20 +41,14 @@ def rerun(path: Path) -> None:
     nbformat.write(notebook, path)
 
 
-def main() -> int:
+def main() -> None:
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    paths = [Path(name).resolve() for name in sys.argv[1:]] or changed()
-    if paths:
-        tool("ruff", "check", "--quiet", "--fix-only", *paths)
-        tool("ruff", "format", "--quiet", *paths)
-    export()
-    for path in paths:
+    for name in sys.argv[1:]:
         start = time.monotonic()
-        rerun(path)
-        tool("nbdev_clean", "--fname", path)
-        print(f"{path.relative_to(ROOT)}: {time.monotonic() - start:.0f} s", flush=True)
-    return tool("ruff", "check", "--quiet", *paths) if paths else 0
+        rerun(Path(name).resolve())
+        nbdev_clean.__wrapped__(fname=name)
+        print(f"{name}: {time.monotonic() - start:.0f} s", flush=True)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()
