@@ -192,11 +192,11 @@ def counted_traces(adjacency: Adjacency, k: int) -> Floats:
 @jit_in_place
 def count_wedges(indptr: Integers, indices: Integers) -> int:
     "How many wedges the counting of triangles and squares follows."
-    total = 0
+    total = np.int64(0)
     for v in range(len(indptr) - 1):
         degree = np.int64(indptr[v + 1]) - np.int64(indptr[v])
         lower = 0
         for e in range(indptr[v], indptr[v + 1]):
             lower += indices[e] < v
         total += (degree * (degree - 1) - lower * (lower - 1)) // 2
-    return total
+    return int(total)
