@@ -17,7 +17,7 @@ import stat
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
 from typing import Any
 
@@ -125,10 +125,16 @@ def _with_settings(options: dict[str, Any]) -> dict[str, Any]:
     return options | settings
 
 
-def _telling_of_compiling() -> Any:
+@contextmanager
+def _telling_of_compiling(detector: object) -> Iterator[None]:
+    "Say so if kernels must be compiled. The other cores help with the monitor's."
     from sword_nb.kernels.compiled import on_compile
+    from sword_nb.pipeline.first_run import compiling_on_all_cores
 
-    return on_compile(lambda: _say("note", _COMPILING))
+    is_monitor = str(detector).lower() == "monitor"
+    helping = compiling_on_all_cores() if is_monitor else nullcontext()
+    with helping, on_compile(lambda: _say("note", _COMPILING)):
+        yield
 
 # %% ../nbs/6-internals/7-pipeline/07_sword_command.ipynb #0b045a7e
 def _history(data: Any, options: dict[str, Any], result: Any) -> Any:
@@ -148,7 +154,8 @@ def _detect(data: Any, options: dict[str, Any]) -> int:
     deliver = _output(options, partial(_history, data, options))
     alarm_status: int = options.pop("alarm_status", 0)
     incident_status: int = options.pop("incident_status", 0)
-    with _connect(options.pop("scheduler", None)) as client, _telling_of_compiling():
+    compiling = _telling_of_compiling(options.get("detector", "monitor"))
+    with _connect(options.pop("scheduler", None)) as client, compiling:
         result = detect(data, client=client, deliver=deliver, **_with_settings(options))
     if alarm_status and result.alarms:
         return alarm_status
@@ -159,7 +166,7 @@ def _segment(data: Any, options: dict[str, Any]) -> int:
     from sword_nb.pipeline.detection import segment
 
     deliver = _output(options)
-    with _connect(options.pop("scheduler", None)) as client, _telling_of_compiling():
+    with _connect(options.pop("scheduler", None)) as client, _telling_of_compiling(None):
         deliver(segment(data, client=client, **_with_settings(options)))
     return 0
 
@@ -193,9 +200,10 @@ def _follow(_: Any, options: dict[str, Any]) -> int:
     from sword_nb.pipeline.live import Feed, follow_lines
 
     as_json = options.pop("json", False)
+    compiling = _telling_of_compiling(options.get("detector", "monitor"))
     feed = Feed(options.pop("detector", None), _with_settings(options))
     feed.on_note = partial(_say, "note")
-    with _telling_of_compiling():
+    with compiling:
         for steps in follow_lines(feed, partial(os.read, sys.stdin.fileno())):
             if steps:
                 _write("\n".join(_step_line(step, as_json) for step in steps))

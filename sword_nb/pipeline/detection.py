@@ -15,7 +15,7 @@ from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from ..core.checks import one_of
-from ..core.detector import Detector
+from ..core.detector import Detector, run_stream
 from ..core.graphs import is_graph
 from ..core.results import Result
 from .cluster import remote_signatures
@@ -98,7 +98,7 @@ def _run_once(data: Any, request: Request) -> Result:
                 graphs, request.detector, request.settings, request.reading
             )
         pairs = request.signatures(detector, graphs, detector.index)
-        result = detector._run_stream(graphs, pairs, progress=request.progress)
+        result = run_stream(detector, graphs, pairs, progress=request.progress)
         if not len(result):
             raise ValueError("the stream has no snapshots")
         if isinstance(graphs, EdgeStream):
