@@ -65,7 +65,7 @@ EXPERIMENTS := $(filter-out $(LAST),$(sort $(wildcard nbs/4-experiments/[0-9]*.i
 
 experiments: .venv/.dev
 	$(NBDEV)_export
-	@echo $(EXPERIMENTS) $(MEASUREMENTS) | SWORD_FULL=1 xargs -n 1 -P 2 $(RERUN)
+	@echo $(EXPERIMENTS) $(MEASUREMENTS) | SWORD_FULL=1 OPENBLAS_NUM_THREADS=1 xargs -n 1 -P 2 $(RERUN)
 	SWORD_FULL=1 $(RERUN) $(LAST)
 	$(MAKE) readme
 
