@@ -162,7 +162,7 @@ def _outage_evidence(state: State, index: int, rhythm: Rhythm, threshold: float)
     if rhythm.day:
         judged = state["departures"][_EMPTY]
         empty = judged[~np.isnan(judged)] if judged[-1] == 1 else empty[:0]
-    if empty.any() and last_run(empty) < state["age"]:
+    if np.count_nonzero(empty) and last_run(empty) < state["age"]:
         return run_evidence(empty, 1 if rhythm.day else rhythm.period)
     return 0.0
 
@@ -351,7 +351,7 @@ def _decisions(
         elif verdict.told:
             explanations[start + i] = verdict.told
             incidents[i] = verdict.told["kind"] == "incident"
-    thresholds = np.full(len(verdicts), threshold)
+    thresholds = np.array([threshold] * len(verdicts))
     alarms = scores >= threshold
     return Decisions(scores, thresholds, alarms, columns, explanations, incidents, movements)
 

@@ -365,7 +365,8 @@ def forecast_room(features: int, length: int, shortest: int) -> tuple[Any, Any, 
     "The first three arguments of `forecast_into`, for each of several features."
     out = np.zeros(features, _FORECAST)
     out["shortest"] = shortest
-    return out, _EMPTY_BANK.repeat(features), np.zeros((features, 5, length))
+    banks = np.frombuffer(bytearray(_EMPTY_BANK.tobytes() * features), _EMPTY_BANK.dtype)
+    return out, banks, np.zeros((features, 5, length))
 
 
 def forecast_errors(

@@ -106,9 +106,9 @@ def new_table(rows: int) -> dict[str, Any]:
 
 def _widen(table: dict[str, Any], width: int) -> None:
     for key, axis in _SLOT_AXES.items():
-        padding = [(0, 0)] * table[key].ndim
-        padding[axis] = (0, width - table[key].shape[axis])
-        table[key] = np.pad(table[key], padding)
+        shape = list(table[key].shape)
+        shape[axis] = width - shape[axis]
+        table[key] = np.concatenate([table[key], np.zeros(shape, table[key].dtype)], axis)
 
 # %% ../../nbs/5-monitor/03_node_volumes.ipynb #c6559a7a
 def _free_slots(table: dict[str, Any], count: int, present: list[str]) -> list[int]:
@@ -128,7 +128,7 @@ def _free_slots(table: dict[str, Any], count: int, present: list[str]) -> list[i
 def _admit(table: dict[str, Any], names: list[str], limit: int) -> None:
     "Give a slot to each of `names` that has none."
     used = len(table["slots"])
-    newcomers = sorted(name for name in set(names) if name not in table["slots"])
+    newcomers = sorted(set(names).difference(table["slots"]))
     wanted = used + len(newcomers)
     if len(table["activity"]) < min(wanted, limit):
         _widen(table, min(wanted + wanted // 4, limit))

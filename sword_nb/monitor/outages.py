@@ -48,6 +48,7 @@ def run_evidence(empty: Floats, period: int = 1) -> float:
 # %% ../../nbs/5-monitor/12_outages_and_slides.ipynb #7ae615de
 _BLOCK, _BLOCKS = 7, 12  # the least length of a block, and how many are compared
 _LEAST_FALL, _LEAST_RISE = log(1.5), log(2)
+_EVERY = 2  # a slide is slow: it is looked for every second snapshot, or once a day
 _LEVEL = 1.3  # blocks whose sums are within this factor hold no slide
 _SLIDE_MARGIN = 2.5  # times the 85th percentile of the errors in volume
 
@@ -66,7 +67,7 @@ def _blocks(habits: dict[str, Any], index: int, rhythm: Rhythm) -> Floats | None
     settled = habits["start"] + (length if habits["start"] > habits["first"] else 0)
     settled = max(settled, habits.get("slid_to", 0))
     count = min((index + 1 - settled) // length, len(habits["totals"]) // length, _BLOCKS)
-    if count < 2 or (index + 1) % (rhythm.day or 1):
+    if count < 2 or index % (rhythm.day or _EVERY):
         return None
     indices = np.arange(index + 1 - count * length, index + 1).reshape(count, length)
     volumes: Floats = habits["totals"][:, 0].take(indices, mode="wrap")

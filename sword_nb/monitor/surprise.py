@@ -121,17 +121,21 @@ def _node_errors(
     for measure in range(2):
         floor = sqrt(floors[measure])
         for slot in range(roots.shape[1]):
+            root = max(np.float64(roots[now, slot, measure]), floor)
             low, high = np.inf, floor
             for group in range(2):
                 first, stop = (n_recent, len(rows)) if group else (0, n_recent)
+                if stop == first or low <= root <= high:
+                    continue
                 zeros = 0
                 for k in range(first, stop):
-                    work[k - first] = scales[k, measure] * roots[rows[k], slot, measure]
-                    zeros += work[k - first] == 0
-                if stop > first:
-                    usual = 0.0 if 2 * zeros > stop - first else median(work, stop - first)
-                    low, high = min(low, max(usual, floor)), max(high, usual)
-            root = max(np.float64(roots[now, slot, measure]), floor)
+                    zeros += roots[rows[k], slot, measure] == 0
+                usual = 0.0
+                if 2 * zeros <= stop - first:
+                    for k in range(first, stop):
+                        work[k - first] = scales[k, measure] * roots[rows[k], slot, measure]
+                    usual = median(work, stop - first)
+                low, high = min(low, max(usual, floor)), max(high, usual)
             expected[slot, measure] = min(max(root, low), high)
             errors[slot, measure] = root - expected[slot, measure]
 
@@ -148,6 +152,8 @@ def _node_signs(
     for slot in range(len(errors)):
         length += errors[slot, 0] * errors[slot, 0] / unit
         for measure in range(2):
+            if errors[slot, measure] == 0:
+                continue
             scale = unit if measure == 0 else 1.0
             relative = _RELATIVE_NOISE * expected[slot, measure]
             variance = scale * (noise[slot, measure] + _COUNTING_NOISE) + relative * relative
