@@ -42,6 +42,7 @@ lint: .venv/.dev
 	$(BIN)/lint-imports --no-cache
 
 test: lint
+	$(BIN)/python -m compileall -q sword_nb
 	$(BIN)/pytest -n 2 --dist worksteal
 
 lab: .venv/.lab
