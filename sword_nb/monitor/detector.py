@@ -24,6 +24,7 @@ from .features import CHANNELS, FEATURES, ROW, measure
 from .forecast import FEWEST, TRIAL
 from sword_nb.monitor.incidents import (
     GOES_ON,
+    Episode,
     Surprise,
     begin_regime,
     follow_episode,
@@ -36,7 +37,7 @@ from .outages import find_slide, last_run, run_evidence
 from .result import MonitorResult
 from .rhythm import MEMORY, Rhythm, bins_in_a_day, by_the_clock, median, peer_lags
 from .sketch import Sketch, sketch
-from .surprise import SIGNS, new_habits, ordinary
+from .surprise import N_TOTALS, SIGNS, new_habits, ordinary
 
 # %% ../../nbs/5-monitor/15_monitor.ipynb #3d49f9ac
 _VALUE, _SAMPLING, _PLAIN, _BREAK = range(4)
@@ -193,6 +194,19 @@ def _moved_signs(surprise: Surprise, least: float) -> dict[str, float]:
     pairs = sorted(zip(surprise.signs.tolist(), (sign.feature for sign in SIGNS)))
     return {feature: size for size, feature in pairs if size >= least}
 
+# %% ../../nbs/5-monitor/15_monitor.ipynb #c9d16c0c
+_LATELY = 12  # ordinary snapshots
+
+
+def _seen_lately(habits: dict[str, Any], episode: Episode, index: int) -> bool:
+    "Whether the volumes of an episode of the whole network overlap with those just before it."
+    if episode.sign >= N_TOTALS:
+        return False
+    volumes = habits["totals"][:, 0]
+    before = volumes.take(ordinary(habits, habits["start"], episode.began)[:_LATELY], mode="wrap")
+    during = volumes.take(np.arange(episode.began, index + 1), mode="wrap")
+    return bool(during.min() <= before.max() and before.min() <= during.max())
+
 # %% ../../nbs/5-monitor/15_monitor.ipynb #3a86b2ea
 _LASTS = 4  # snapshots, at the default run_length
 _DEFAULT_THRESHOLD = threshold_for(500)
@@ -208,8 +222,8 @@ def _confirmed(
     if episode is None:
         return None
     size = surprise.signs[episode.sign] / max(threshold / _DEFAULT_THRESHOLD, 1) ** _STRICTNESS
-    is_faint = size < 1
-    if index + 1 - episode.noticed < (2 * needed if is_faint else needed):
+    is_doubtful = size < 1 or (rhythm.cycle == 1 and _seen_lately(state["habits"], episode, index))
+    if index + 1 - episode.noticed < (2 * needed if is_doubtful else needed):
         return None
     if size < GOES_ON:  # too small for this run_length: it becomes the new level in silence
         begin_regime(state["habits"], episode.began, index)
@@ -245,6 +259,12 @@ def _evident(
     moved = {FEATURES[row].name: float(found[row]) for row in near}
     return _finding(state, rhythm, "change", range(index + 1 - length, index + 1), moved), size
 
+# %% ../../nbs/5-monitor/15_monitor.ipynb #44ecb8d0
+def _with_totals(change: Finding, surprise: Surprise) -> Finding:
+    signs = _moved_signs(surprise, _QUOTED)
+    totals = {feature: size for feature, size in signs.items() if feature in ROW}
+    return change._replace(moved=totals | dict(change.moved))
+
 # %% ../../nbs/5-monitor/15_monitor.ipynb #599a1c6c
 _STIRRED = 0.7  # of the threshold
 
@@ -263,15 +283,6 @@ def _open_regime(state: State, index: int, finding: Finding, stirred: NDArray[np
     state["age"] = age
     state["habits"]["slid"] = 0.0
     begin_regime(state["habits"], index + 1 - length, index)
-
-# %% ../../nbs/5-monitor/15_monitor.ipynb #94c7f682
-def _follow(state: State, index: int, surprise: Surprise) -> bool:
-    "Whether snapshot `index` is an incident."
-    earlier = open_episode(state["habits"])
-    incident = follow_episode(state["habits"], index, surprise)
-    if earlier and not open_episode(state["habits"]):
-        state["history"][_VALUE, :, earlier.noticed - index - 1 : -1] = nan
-    return incident
 
 # %% ../../nbs/5-monitor/15_monitor.ipynb #1e64cdca
 _MOVEMENTS = 12  # in a hundred snapshots
@@ -437,7 +448,7 @@ class Monitor(Detector):
         if index < self.warmup:
             return _Verdict(nan, distance, surprise, np.full(len(FEATURES), nan), plain)
 
-        incident = _follow(state, index, surprise)
+        incident = follow_episode(state["habits"], index, surprise)
         found = self._evidence(index, rhythm, threshold) * outside
         found[_EMPTY] = max(found[_EMPTY], _outage_evidence(state, index, rhythm, threshold))
         verdict = _Verdict(float(found.max()), distance, surprise, found, plain)
@@ -451,6 +462,7 @@ class Monitor(Detector):
         if verdict.score >= threshold:
             change, size = _evident(state, index, rhythm, verdict.evidence, threshold)
             distance = _with_alarm(distance, change, size / threshold)
+            change = _with_totals(change, surprise)
         else:
             change = self._lasting(index, rhythm, surprise, threshold)
         stands_out = _stands_out(state, index, distance)

@@ -64,7 +64,7 @@ def threshold_for(run_length: float) -> float:
 _RULES = {  # caution, values needed of a new regime, share, head start
     "edges": (0.4, 6, 0.35, 0),
     "active_nodes": (0.4, 6, 0.35, -0.1),
-    "volume": (0.4, 6, 0.35, -0.1),
+    "volume": (0.4, 6, 0.35, -0.3),
     "empty": (0, 0, 0, 0),  # it is not forecast
     "mu_2": (0.4, 6, 0.35, 0),
     "mu_3": (0.4, 6, 0.35, -0.25),

@@ -35,7 +35,7 @@ SIGNS = (
     Sign("volume stays away", "volume", 1.25, 0.1, 3),
     Sign("volume moves between nodes", "node_volume", 4.5, 5.0),
     Sign("a node floods", "node_volume", 6.0, 5.0),
-    Sign("a node scans", "node_partners", 8.0, 5.0),
+    Sign("a node scans", "node_partners", 6.0, 5.0),
     Sign("a node drops", "node_volume", 3.5, 4.0),
     Sign("a node stays high", "node_volume", 6.0, 2.5, RECENT_ERRORS - 1),
     Sign("a node stays low", "node_volume", 2.2, 1.8, RECENT_ERRORS),
