@@ -15,7 +15,14 @@ from typing import Any
 
 import numpy as np
 
-from .graphs import Graph, as_snapshot, from_edge_index, is_edge_index, is_graph
+from sword_nb.core.graphs import (
+    Graph,
+    as_snapshot,
+    from_edge_index,
+    is_edge_index,
+    is_graph,
+    nodes_in_edge_index,
+)
 from .snapshots import Snapshot
 
 # %% ../../nbs/6-internals/2-core/04_streams_of_graphs.ipynb #554e127e
@@ -35,6 +42,7 @@ def _dated_snapshots(graphs: Mapping[Any, Graph]) -> Iterator[Snapshot]:
 def _converted(graphs: Iterable[Graph], start: int) -> Iterator[Snapshot]:
     edge_lists = False
     read_as_matrix = False  # whether a 2 by 2 table came before any edge_index
+    n_nodes = 0  # that the edge lists have shown so far
     for index, graph in enumerate(graphs, start):
         try:
             if is_edge_index(graph, or_square=True):
@@ -45,7 +53,9 @@ def _converted(graphs: Iterable[Graph], start: int) -> Iterator[Snapshot]:
                         "adjacency matrix; give each as Snapshot(*edge_index, n_nodes=...)"
                     )
                 read_as_matrix = not edge_lists
-                snapshot = from_edge_index(graph) if edge_lists else as_snapshot(graph)
+            if edge_lists and is_edge_index(graph, or_square=True):
+                n_nodes = max(n_nodes, nodes_in_edge_index(graph))
+                snapshot = from_edge_index(graph, n_nodes=n_nodes)
             else:
                 snapshot = as_snapshot(graph)
         except ValueError as error:
