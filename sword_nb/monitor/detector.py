@@ -109,7 +109,7 @@ def _record(state: State, sketched: Integers, volume: float, membership: bool) -
     history[:, :, :-1] = history[:, :, 1:]
     history[:_BREAK, :, -1] = row.T
     history[_BREAK, :, -1] = 0
-    if blind.any():
+    if np.count_nonzero(blind):
         waiting = (blind > 0) & ~np.isnan(row[:, _VALUE])
         history[_VALUE, waiting, -1] = nan
         blind -= waiting

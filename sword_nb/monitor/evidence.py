@@ -6,6 +6,7 @@
 __all__ = ['SHORTEST', 'RULES', 'MEMBERSHIP', 'lean', 'window_score', 'threshold_for', 'evidence']
 
 # %% ../../nbs/5-monitor/11_evidence.ipynb #c2
+from functools import lru_cache
 from math import expm1, isnan, log1p, sqrt
 from statistics import NormalDist
 from typing import Any
@@ -56,6 +57,7 @@ def window_score(
 _TESTS = 11
 
 
+@lru_cache(maxsize=16)
 def threshold_for(run_length: float) -> float:
     "The evidence at which false alarms come at most about once in `run_length` snapshots."
     return -NormalDist().inv_cdf(1 / _TESTS / run_length)

@@ -39,6 +39,9 @@ class Surprise(NamedTuple):
     returns: bool = False  # whether it is surprising only because a recent change was undone
 
 
+_UNJUDGED = Surprise(np.full(len(SIGNS), nan))
+
+
 def _enter(habits: dict[str, Any], index: int, counted: Tally) -> Floats:
     "Store a snapshot's figures, and return its floors."
     row = index % len(habits["odd"])
@@ -103,12 +106,11 @@ def observe(
     start, first = habits["start"], habits["first"]
     if rhythm.cycle > 1 and not rhythm.day and index - first == 2 * rhythm.cycle:
         _excuse_first_cycle(habits, rhythm.cycle)
-    surprise = Surprise(np.full(len(SIGNS), nan))
+    surprise = _UNJUDGED
     if index - first >= _FIRST_FORECAST and (len(lags) or not rhythm.day):
         calm = _without_gaps(habits, ordinary(habits, start, index), rhythm)
         errors = measure_errors(habits, index, calm, lags, rhythm, floors)
         bars = bars_for(habits, index, errors, rhythm)
-        surprise = surprise._replace(expected=errors.volume)
         if bars is not None:
             signs = errors.sizes / (bars * _caution(habits, index, lags, rhythm))
             returns = first < start and index - start <= _RETURN and (errors.sizes >= bars).any()
@@ -117,6 +119,8 @@ def observe(
                 old = measure_errors(habits, index, before, lags, rhythm, floors)
                 returns = bool((old.sizes < bars).all())
             surprise = Surprise(signs, errors.volume, bool(returns))
+        else:
+            surprise = surprise._replace(expected=errors.volume)
         if counted.edges or errors.level or rhythm.day:  # a long silence teaches nothing
             learn(habits, index, errors, rhythm)
     _follow_unit(habits, counted, rhythm)

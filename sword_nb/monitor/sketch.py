@@ -8,6 +8,7 @@ __all__ = ['Bytes', 'KEYS', 'END_BITS', 'name_bytes', 'sketch', 'Sample', 'Sketc
 # %% ../../nbs/5-monitor/07_sketch.ipynb #c2
 import weakref
 from datetime import date
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -138,19 +139,31 @@ def _sample_nodes(hashes: NDArray[np.uint64], cut: int) -> Integers:
 # %% ../../nbs/5-monitor/07_sketch.ipynb #c16
 _Names = tuple[Bytes, NDArray[np.uint64], Integers, bool]  # text, hashes, starts; whether numbers
 _KNOWN: dict[int, _Names] = {}  # a stream from a file shares one read-only array of names
+_MOSTLY_IDLE = 4  # times the active nodes: with more, hashing every name does not pay
+_LONGEST_RANGE = 2**17  # whose hashes are kept: 3 MB
+
+
+def _spell_and_hash(names: Any, nodes: Integers) -> _Names:
+    text, whole = _spell(names, nodes)
+    return text, *_hash_names(text, len(nodes)), whole
+
+
+@lru_cache(maxsize=2)
+def _hashed_range(names: range) -> _Names:
+    return _spell_and_hash(names, np.arange(len(names)))
 
 
 def _hashed(names: Any, nodes: Integers) -> tuple[_Names, Integers]:
     "Some names with their hashes, and the place of each of `nodes` among them."
+    if isinstance(names, range) and len(names) <= min(_MOSTLY_IDLE * len(nodes), _LONGEST_RANGE):
+        return _hashed_range(names), nodes
     shared = isinstance(names, np.ndarray) and names.dtype == object and not names.flags.writeable
-    if shared and id(names) in _KNOWN:
-        return _KNOWN[id(names)], nodes
-    text, whole = _spell(names, np.arange(len(names)) if shared else nodes)
-    found = (text, *_hash_names(text, len(names if shared else nodes)), whole)
-    if shared:
-        _KNOWN[id(names)] = found
+    if not shared:
+        return _spell_and_hash(names, nodes), np.arange(len(nodes), dtype=nodes.dtype)
+    if id(names) not in _KNOWN:
+        _KNOWN[id(names)] = _spell_and_hash(names, np.arange(len(names)))
         weakref.finalize(names, _KNOWN.pop, id(names), None)
-    return found, nodes if shared else np.arange(len(nodes), dtype=nodes.dtype)
+    return _KNOWN[id(names)], nodes
 
 
 def name_bytes(names: Any, nodes: Integers) -> tuple[bytes, bool]:
@@ -169,7 +182,9 @@ def _samples(snapshot: Snapshot, matrix: Adjacency) -> tuple[list[float], list[I
         hashes[nodes >= n] *= np.uint64(0x9E3779B97F4A7C15)
     cut, node_cut = _cut(len(matrix.indices) // 2), _cut(len(nodes))
     edges, rows = _sample(matrix.indptr, matrix.indices, matrix.weights, hashes, cut)
-    samples = [np.sort(edges), np.sort(_sample_nodes(hashes, node_cut))]
+    samples = [edges, _sample_nodes(hashes, node_cut)]
+    for sample in samples:
+        sample.sort()
     numbers: list[float] = [whole, cut, node_cut, *map(len, samples)]
     return numbers, samples, _gather(text, starts, places[rows]).tobytes()
 
