@@ -127,12 +127,12 @@ def _with_settings(options: dict[str, Any]) -> dict[str, Any]:
 
 @contextmanager
 def _telling_of_compiling(detector: object) -> Iterator[None]:
-    "Say so if kernels must be compiled. The other cores help with the monitor's."
+    "Say so if kernels must be compiled. A second core helps with the monitor's."
     from sword_nb.kernels.compiled import on_compile
-    from sword_nb.pipeline.first_run import compiling_on_all_cores
+    from sword_nb.pipeline.first_run import compiling_on_a_second_core
 
     is_monitor = str(detector).lower() == "monitor"
-    helping = compiling_on_all_cores() if is_monitor else nullcontext()
+    helping = compiling_on_a_second_core() if is_monitor else nullcontext()
     with helping, on_compile(lambda: _say("note", _COMPILING)):
         yield
 
@@ -149,13 +149,13 @@ def _history(data: Any, options: dict[str, Any], result: Any) -> Any:
 
 # %% ../nbs/6-internals/7-pipeline/07_sword_command.ipynb #bf6c10cc
 def _detect(data: Any, options: dict[str, Any]) -> int:
-    from sword_nb.pipeline.detection import detect
-
     deliver = _output(options, partial(_history, data, options))
     alarm_status: int = options.pop("alarm_status", 0)
     incident_status: int = options.pop("incident_status", 0)
     compiling = _telling_of_compiling(options.get("detector", "monitor"))
-    with _connect(options.pop("scheduler", None)) as client, compiling:
+    with compiling, _connect(options.pop("scheduler", None)) as client:
+        from sword_nb.pipeline.detection import detect  # slow, so compiling starts first
+
         result = detect(data, client=client, deliver=deliver, **_with_settings(options))
     if alarm_status and result.alarms:
         return alarm_status

@@ -45,3 +45,17 @@ def test_a_full_disk_then_damage_then_an_edit(toy, tmp_path):
 
     callee.write_text(callee.read_text().replace("return 1", "return 2"))
     assert toy() == (2, 0)
+
+
+WITH_A_SECOND_CORE = """
+from sword_nb.pipeline import first_run
+with first_run.compiling_on_a_second_core():
+    first_run.compile_evidence()
+print(first_run.score_features.stats.cache_hits.total())
+"""
+
+
+def test_a_first_run_takes_its_largest_kernel_from_the_second_core(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_NUM_THREADS": "2"}
+    hits = subprocess.check_output([sys.executable, "-c", WITH_A_SECOND_CORE], env=environment)
+    assert int(hits) == 1

@@ -20,16 +20,22 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.serialize import dumps
 
 # %% ../../nbs/6-internals/1-kernels/10_kernel_cache.ipynb #1a40a8d9
-_RELATIVE_IMPORT = re.compile(rb"^from (\.+)([\w.]+) import", re.MULTILINE)
+_PACKAGE = b"sword_nb."  # nbdev leaves an import of several lines absolute
+_IMPORT = re.compile(rb"^from (\.+|sword_nb\.)([\w.]+) import", re.MULTILINE)
+
+
+def _imported(module: Path, prefix: bytes, name: bytes) -> Path:
+    if prefix == _PACKAGE:
+        folder = next((up for up in module.parents if up.name == "sword_nb"), module.parent)
+    else:
+        folder = module.parents[len(prefix) - 1]
+    return folder.joinpath(*name.decode().split(".")).with_suffix(".py")
 
 
 @cache
 def _text_and_imports(module: Path) -> tuple[bytes, list[Path]]:
     text = module.read_bytes()
-    imported = [
-        module.parents[len(dots) - 1].joinpath(*name.decode().split(".")).with_suffix(".py")
-        for dots, name in _RELATIVE_IMPORT.findall(text)
-    ]
+    imported = [_imported(module, prefix, name) for prefix, name in _IMPORT.findall(text)]
     return text, [path for path in imported if path.is_file()]
 
 
@@ -72,10 +78,20 @@ class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
 class KernelCache(FunctionCache):  # type: ignore[misc]
     "numba's cache of one function, with our stamp and our files."
 
+    wait_for_writer: Callable[[], object] | None = None
+
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         stamp = source_stamp(Path(inspect.getfile(function)))
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+
+    def is_empty(self) -> bool:
+        return not self._cache_file._load_index()
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        if self.wait_for_writer:
+            self.wait_for_writer()
+        return super().load_overload(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):

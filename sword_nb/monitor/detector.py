@@ -210,7 +210,7 @@ def _seen_lately(habits: dict[str, Any], episode: Episode, index: int) -> bool:
 # %% ../../nbs/5-monitor/15_monitor.ipynb #3a86b2ea
 _LASTS = 4  # snapshots, at the default run_length
 _DEFAULT_THRESHOLD = threshold_for(500)
-_STRICTNESS = 4  # ten times the run_length asks for nearly twice the surprise
+_STRICTNESS = 8  # ten times the run_length asks for about three times the surprise
 
 
 def _confirmed(

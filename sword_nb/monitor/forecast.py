@@ -315,7 +315,7 @@ RULE = np.dtype(
 )
 
 # %% ../../nbs/5-monitor/10_forecast.ipynb #406af238
-@jit_in_place
+@jit_inner
 def forecast_into(
     out: Any,
     bank: Bank,
@@ -369,6 +369,9 @@ def forecast_room(features: int, length: int, shortest: int) -> tuple[Any, Any, 
     return out, banks, np.zeros((features, 5, length))
 
 
+_forecast_alone = jit_in_place(forecast_into)
+
+
 def forecast_errors(
     y: Floats, sampling: Floats, breaks: Floats, rule: Any, period: int, shortest: int
 ) -> tuple[Floats, Floats, Floats]:
@@ -377,5 +380,5 @@ def forecast_errors(
     They are `errors[w, :w]`, `covariance[w, :w, :w]` and `freedom[w]`, which is 0 with no forecast.
     """
     out, banks, work = forecast_room(1, len(y), shortest)
-    forecast_into(out[0], banks[0], work[0], y, sampling, breaks, rule, period)
+    _forecast_alone(out[0], banks[0], work[0], y, sampling, breaks, rule, period)
     return out["errors"][0], out["covariance"][0], out["freedom"][0]

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..kernels.arrays import Integers
-from ..kernels.compiled import jit
+from ..kernels.compiled import jit_in_place, jit_inner
 from .sketch import END_BITS, KEYS, Sample
 
 # %% ../../nbs/5-monitor/08_link_memory.ipynb #c5
@@ -19,20 +19,31 @@ GAP, RECENT, LONG = 3, 7, 56  # snapshots: skipped, read by the overlap, read by
 _SPAN = 1 + GAP + LONG
 
 
-@jit
-def _advance(keys: Integers, words: Integers, sample: Integers) -> tuple[Integers, Integers]:
-    size = len(keys) + len(sample)
-    new_keys, new_words, i, j, n = np.empty(size, np.int64), np.empty(size, np.int64), 0, 0, 0
+@jit_in_place
+def _merge(
+    keys: Integers, words: Integers, sample: Integers, new_keys: Integers, new_words: Integers
+) -> int:
+    i = j = n = 0
     while i < len(keys) or j < len(sample):
         old = keys[i] if i < len(keys) else KEYS
         new = sample[j] >> 2 * END_BITS if j < len(sample) else KEYS
         word = (words[i] << 1) & (2**_SPAN - 1) if old <= new else 0
-        new_keys[n], new_words[n] = min(old, new), word | (new <= old)
-        i, j, n = i + (old <= new), j + (new <= old), n + (new_words[n] != 0)
-    return new_keys[:n], new_words[:n]
+        new_keys[n] = old if old < new else new
+        new_words[n] = word | (new <= old)
+        i += old <= new
+        j += new <= old
+        n += new_words[n] != 0
+    return n
+
+
+def _advance(keys: Integers, words: Integers, sample: Integers) -> tuple[Integers, Integers]:
+    new_keys = np.empty(len(keys) + len(sample), np.int64)
+    new_words = np.empty_like(new_keys)
+    kept = _merge(keys, words, sample, new_keys, new_words)
+    return new_keys[:kept], new_words[:kept]
 
 # %% ../../nbs/5-monitor/08_link_memory.ipynb #c7
-@jit
+@jit_inner
 def _ones(word: int) -> int:
     count = 0
     while word:
@@ -40,7 +51,7 @@ def _ones(word: int) -> int:
     return count
 
 
-@jit
+@jit_in_place
 def _tally(keys: Integers, words: Integers, cut: int) -> tuple[int, int, int, int]:
     "Edges now, the familiar ones, their recent occurrences, and all recent occurrences."
     now = familiar = shared = recent = 0

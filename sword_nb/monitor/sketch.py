@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from ..core.snapshots import Snapshot
 from ..kernels.adjacency import Adjacency
 from ..kernels.arrays import Floats, Integers
-from ..kernels.compiled import jit
+from ..kernels.compiled import jit, jit_in_place, jit_inner
 from ..kernels.counting import counted_traces
 from ..kernels.probes import hutchinson_traces
 from ..method.moments import counting_is_cheap
@@ -66,22 +66,31 @@ def _spell(names: Any, nodes: Integers) -> tuple[Bytes, bool]:
     return np.frombuffer(bytearray(text, "utf-8", "surrogatepass"), np.uint8), whole
 
 # %% ../../nbs/5-monitor/07_sketch.ipynb #c9
-@jit
+@jit_inner
 def _scramble(x: np.uint64) -> np.uint64:
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return x ^ (x >> np.uint64(31))
 
 
-@jit
+@jit_in_place
+def _hash_into(text: Bytes, hashes: NDArray[np.uint64], starts: Integers) -> None:
+    at = 0
+    for i in range(len(hashes)):
+        value = np.uint64(0xCBF29CE484222325)
+        while text[at]:
+            value = (value ^ np.uint64(text[at])) * np.uint64(0x100000001B3)
+            at += 1
+        at += 1
+        hashes[i] = _scramble(value)
+        starts[i + 1] = at
+
+
 def _hash_names(text: Bytes, count: int) -> tuple[NDArray[np.uint64], Integers]:
     "The hash of each name, and where each starts in `text`."
-    hashes, starts = np.empty(count, np.uint64), np.zeros(count + 1, np.int64)
-    for i in range(count):
-        value, at = np.uint64(0xCBF29CE484222325), starts[i]
-        while text[at]:
-            value, at = (value ^ np.uint64(text[at])) * np.uint64(0x100000001B3), at + 1
-        hashes[i], starts[i + 1] = _scramble(value), at + 1
+    hashes = np.empty(count, np.uint64)
+    starts = np.zeros(count + 1, np.int64)
+    _hash_into(text, hashes, starts)
     return hashes, starts
 
 # %% ../../nbs/5-monitor/07_sketch.ipynb #c12
@@ -89,13 +98,11 @@ KEYS, END_BITS = 2**39, 12
 _SAMPLE, _MOST, _NAME_BYTES = 1024, 1536, 255
 
 
-@jit
-def _sample(
-    indptr: Integers, indices: Integers, weights: Floats, hashes: NDArray[np.uint64], cut: int
-) -> tuple[Integers, Integers]:
-    "The edges with a key below `cut`, and the rows of their ends."
-    edges, rows = np.empty(_MOST, np.int64), np.empty(2 * _MOST, np.int64)
-    place, n_edges, n_rows = np.zeros(len(hashes), np.int16), 0, 0
+@jit_in_place
+def _sample_into(graph: Any, hashes: NDArray[np.uint64], cut: int, out: Any) -> tuple[int, int]:
+    indptr, indices, weights = graph
+    edges, rows, place = out
+    n_edges = n_rows = 0
     for row in range(len(hashes)):
         for entry in range(indptr[row], indptr[row + 1]):
             column = np.int64(indices[entry])
@@ -106,35 +113,52 @@ def _sample(
             if key < cut:
                 for end in (np.int64(row), column):
                     if place[end] == 0:
-                        rows[n_rows], place[end], n_rows = end, n_rows + 1, n_rows + 1
+                        rows[n_rows] = end
+                        n_rows += 1
+                        place[end] = n_rows
                     key = (key << END_BITS) | (place[end] - 1)
-                edges[n_edges], n_edges = key, n_edges + 1
+                edges[n_edges] = key
+                n_edges += 1
+    return n_edges, n_rows
+
+
+def _sample(matrix: Adjacency, hashes: NDArray[np.uint64], cut: int) -> tuple[Integers, Integers]:
+    "The edges with a key below `cut`, and the rows of their ends."
+    edges = np.empty(_MOST, np.int64)
+    rows = np.empty(2 * _MOST, np.int64)
+    place = np.zeros(len(hashes), np.int16)  # of each row in `rows`, counted from 1
+    graph = matrix.indptr, matrix.indices, matrix.weights
+    n_edges, n_rows = _sample_into(graph, hashes, cut, (edges, rows, place))
     return edges[:n_edges], rows[:n_rows]
 
 # %% ../../nbs/5-monitor/07_sketch.ipynb #c13
-@jit
+@jit_in_place
+def _gather_into(text: Bytes, starts: Integers, rows: Integers, chosen: Bytes) -> int:
+    at = 0
+    for row in rows:
+        for i in range(starts[row], starts[row + 1] - 1):
+            if i - starts[row] == _NAME_BYTES:
+                break
+            chosen[at] = text[i]
+            at += 1
+        chosen[at] = 0
+        at += 1
+    return at
+
+
 def _gather(text: Bytes, starts: Integers, rows: Integers) -> Bytes:
     "The names of `rows`, with very long ones cut short."
-    chosen, at = np.empty(len(rows) * (_NAME_BYTES + 1), np.uint8), 0
-    for row in rows:
-        for i in range(starts[row], min(starts[row + 1] - 1, starts[row] + _NAME_BYTES)):
-            chosen[at], at = text[i], at + 1
-        chosen[at], at = 0, at + 1
-    return chosen[:at]
+    chosen = np.empty(len(rows) * (_NAME_BYTES + 1), np.uint8)
+    return chosen[: _gather_into(text, starts, rows, chosen)]
 
 # %% ../../nbs/5-monitor/07_sketch.ipynb #c15
 def _cut(count: int) -> int:
     return KEYS * _SAMPLE // max(count, _SAMPLE)
 
 
-@jit
 def _sample_nodes(hashes: NDArray[np.uint64], cut: int) -> Integers:
-    nodes, count = np.empty(_MOST, np.int64), 0
-    for value in hashes:
-        key = np.int64(value >> np.uint64(25))
-        if key < cut and count < _MOST:
-            nodes[count], count = key << 2 * END_BITS, count + 1
-    return nodes[:count]
+    keys = (hashes >> np.uint64(25)).view(np.int64)
+    return keys[keys < cut][:_MOST] << 2 * END_BITS
 
 # %% ../../nbs/5-monitor/07_sketch.ipynb #c16
 _Names = tuple[Bytes, NDArray[np.uint64], Integers, bool]  # text, hashes, starts; whether numbers
@@ -181,7 +205,7 @@ def _samples(snapshot: Snapshot, matrix: Adjacency) -> tuple[list[float], list[I
     if split:
         hashes[nodes >= n] *= np.uint64(0x9E3779B97F4A7C15)
     cut, node_cut = _cut(len(matrix.indices) // 2), _cut(len(nodes))
-    edges, rows = _sample(matrix.indptr, matrix.indices, matrix.weights, hashes, cut)
+    edges, rows = _sample(matrix, hashes, cut)
     samples = [edges, _sample_nodes(hashes, node_cut)]
     for sample in samples:
         sample.sort()
