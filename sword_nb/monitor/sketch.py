@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ..core.snapshots import Snapshot
 from ..kernels.adjacency import Adjacency
-from ..kernels.arrays import Floats, Integers
+from ..kernels.arrays import Integers
 from ..kernels.compiled import jit, jit_in_place, jit_inner
 from ..kernels.counting import counted_traces
 from ..kernels.probes import hutchinson_traces
