@@ -6,6 +6,7 @@
 __all__ = ['MEASURES', 'BUSIEST', 'RECENT_ERRORS', 'busiest', 'tally', 'Tally', 'new_table', 'enter']
 
 # %% ../../nbs/5-monitor/03_node_volumes.ipynb #7b74de63
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -111,30 +112,33 @@ def _widen(table: dict[str, Any], width: int) -> None:
         table[key] = np.concatenate([table[key], np.zeros(shape, table[key].dtype)], axis)
 
 # %% ../../nbs/5-monitor/03_node_volumes.ipynb #c6559a7a
-def _free_slots(table: dict[str, Any], count: int, present: list[str]) -> list[int]:
-    "Forget the `count` least active nodes that are not `present`, and return their slots."
+def _free_slots(table: dict[str, Any], count: int, present: list[int]) -> list[int]:
+    "Forget the `count` least active nodes whose slots are not `present`, and return their slots."
     slots = table["slots"]
     activity = table["activity"].copy()
-    activity[[slots[name] for name in present if name in slots]] = np.inf
+    activity[present] = np.inf
     activity[len(slots) :] = np.inf
-    freed = np.argsort(activity, kind="stable")[:count]
+    is_freed = np.zeros(len(activity), bool)
+    is_freed[np.argsort(activity, kind="stable")[:count]] = True
+    freed = np.flatnonzero(is_freed)
     for key, axis in _SLOT_AXES.items():
-        np.moveaxis(table[key], axis, 0)[freed] = 0
-    gone = set(freed.tolist())
-    table["slots"] = {name: slot for name, slot in slots.items() if slot not in gone}
-    return sorted(gone)
+        table[key].swapaxes(0, axis)[freed] = 0
+    goes = is_freed[np.fromiter(slots.values(), np.int64, len(slots))]
+    for name in list(compress(slots, goes.tolist())):
+        del slots[name]
+    return list(freed.tolist())
 
 
-def _admit(table: dict[str, Any], names: list[str], limit: int) -> None:
-    "Give a slot to each of `names` that has none."
+def _admit(table: dict[str, Any], names: list[str], slots: list[int | None], limit: int) -> None:
+    "Give a slot to each of `names` that has none in `slots`."
     used = len(table["slots"])
-    newcomers = sorted(set(names).difference(table["slots"]))
+    newcomers = sorted({name for name, slot in zip(names, slots) if slot is None})
     wanted = used + len(newcomers)
     if len(table["activity"]) < min(wanted, limit):
         _widen(table, min(wanted + wanted // 4, limit))
     free = list(range(used, min(wanted, limit)))
     if wanted > limit:
-        free += _free_slots(table, wanted - limit, names)
+        free += _free_slots(table, wanted - limit, [slot for slot in slots if slot is not None])
     table["slots"].update(zip(newcomers, free))
 
 # %% ../../nbs/5-monitor/03_node_volumes.ipynb #ba4106a1
@@ -152,7 +156,7 @@ def enter(table: dict[str, Any], index: int, counted: Tally) -> Floats:
         figures = figures[:, kept]
     slots = list(map(table["slots"].get, names))
     if None in slots:
-        _admit(table, names, limit)
+        _admit(table, names, slots, limit)
         slots = list(map(table["slots"].get, names))
     row = table["roots"][index % rows]
     row.fill(0)
