@@ -7,7 +7,7 @@ website:
       - auto: 2-baselines
       - auto: 3-evaluation
       - auto: 4-experiments
-      - auto: 5-monitor
+      - auto: 5-beyond
       - auto: 6-internals
       - auto: 7-benchmarks
       - section: Guides

@@ -17,23 +17,23 @@ if TYPE_CHECKING:
     from . import datasets as datasets
     from . import evaluation as evaluation
     from . import synthetic as synthetic
-    from .core.detector import Detector as Detector
-    from .core.detector import ThresholdDetector as ThresholdDetector
-    from .core.detector import WindowDetector as WindowDetector
+    from .base.detector import Detector as Detector
+    from .base.detector import ThresholdDetector as ThresholdDetector
+    from .base.detector import WindowDetector as WindowDetector
     from .core.labelled import LabelledStream as LabelledStream
-    from .core.results import Result as Result
-    from .core.results import Step as Step
+    from .base.results import Result as Result
+    from .base.results import Step as Step
     from .core.snapshots import Snapshot as Snapshot
     from .method.moments import chebyshev_moments as chebyshev_moments
     from .method.spectra import wasserstein as wasserstein
     from .method.sword import Sword as Sword
     from .monitor.detector import Monitor as Monitor
     from .periods.result import Periods as Periods
-    from .pipeline.delivery import past_findings as past_findings
+    from .nightly.delivery import past_findings as past_findings
     from .pipeline.detection import detect as detect
     from .pipeline.detection import segment as segment
-    from .pipeline.live import Live as Live
-    from .pipeline.loading import load as load
+    from .nightly.live import Live as Live
+    from .registry import load as load
     from .reader.reading import inspect_edges as inspect_edges
     from .reader.reading import read_edges as read_edges
 
@@ -41,22 +41,22 @@ _HOMES = {
     "Snapshot": "core.snapshots",
     "wasserstein": "method.spectra",
     "chebyshev_moments": "method.moments",
-    "Result": "core.results",
-    "Step": "core.results",
-    "Detector": "core.detector",
-    "ThresholdDetector": "core.detector",
-    "WindowDetector": "core.detector",
+    "Result": "base.results",
+    "Step": "base.results",
+    "Detector": "base.detector",
+    "ThresholdDetector": "base.detector",
+    "WindowDetector": "base.detector",
     "Sword": "method.sword",
     "LabelledStream": "core.labelled",
     "read_edges": "reader.reading",
     "inspect_edges": "reader.reading",
     "Monitor": "monitor.detector",
     "detect": "pipeline.detection",
-    "Live": "pipeline.live",
-    "past_findings": "pipeline.delivery",
+    "Live": "nightly.live",
+    "past_findings": "nightly.delivery",
     "segment": "pipeline.detection",
     "Periods": "periods.result",
-    "load": "pipeline.loading",
+    "load": "registry",
 }
 _MODULES = ("baselines", "datasets", "evaluation", "synthetic")
 

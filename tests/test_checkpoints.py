@@ -17,7 +17,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sword_nb as sw
-from sword_nb.pipeline.registry import detector_class
+from sword_nb.registry import detector_class
 
 NAMES = "Monitor Sword SCPD LADdos LAD CUSUM EWMA BOCPD MMD TwoCount Hamming Constant Noise".split()
 SAMPLES = Path(__file__).parent / "format_1"
@@ -172,7 +172,7 @@ def test_a_kill_leaves_the_old_state_or_the_new(tmp_path, moment, k):
     path = tmp_path / "state.npz"
     sw.Sword(k=2).save(path)
     program = (
-        "import os, sys, sword_nb as sw, sword_nb.core.checkpoints; d = sw.Sword(k=3);"
+        "import os, sys, sword_nb as sw, sword_nb.base.checkpoints; d = sw.Sword(k=3);"
         f"os.{moment} = lambda *_: os._exit(9); d.save(sys.argv[1])"
     )
     assert subprocess.run([sys.executable, "-c", program, path]).returncode == 9

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import sword_nb
 from sword_nb import synthetic
-from sword_nb.core.detector import Detector, ThresholdDetector
+from sword_nb.base.detector import Detector, ThresholdDetector
 from sword_nb.core.graphs import as_snapshot
 from sword_nb.core.snapshots import Snapshot
 

@@ -48,7 +48,7 @@ def test_a_full_disk_then_damage_then_an_edit(toy, tmp_path):
 
 
 WITH_A_SECOND_CORE = """
-from sword_nb.pipeline import first_run
+from sword_nb.cli import first_run
 with first_run.compiling_on_a_second_core():
     first_run.compile_evidence()
 print(first_run.score_features.stats.cache_hits.total())

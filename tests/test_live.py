@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import sword_nb as sw
-from sword_nb.pipeline import live as feeding
+from sword_nb.nightly import live as feeding
 
 
 def assert_as_batch(steps, whole):
@@ -116,11 +116,11 @@ def test_text_that_is_cut_anywhere_gives_the_batch_run(mail, layout, monkeypatch
 
 
 def test_the_command_prints_a_bin_while_its_input_is_still_open(sword, mail, monkeypatch):
-    from sword_nb import cli
+    from sword_nb.cli import follow as cli
 
     reader, writer = os.pipe()
     text, printed, in_time = mail.to_csv(index=False).encode(), threading.Event(), []
-    write = cli._write
+    write = cli.write
 
     def source():
         with open(writer, "wb") as pipe:
@@ -129,7 +129,7 @@ def test_the_command_prints_a_bin_while_its_input_is_still_open(sword, mail, mon
             in_time.append(printed.wait(120))
             pipe.write(text[20_000:])
 
-    monkeypatch.setattr(cli, "_write", lambda lines: (write(lines), printed.set()))
+    monkeypatch.setattr(cli, "write", lambda lines: (write(lines), printed.set()))
     threading.Thread(target=source, daemon=True).start()
     with open(reader) as pipe:
         monkeypatch.setattr(sys, "stdin", pipe)

@@ -16,11 +16,11 @@ from hypothesis import strategies as st
 
 import sword_nb as sw
 from sword_nb import synthetic
-from sword_nb.monitor.streams import culprits, disturb, members_change, office, plant, steady
+from sword_nb.synthetic.steady import culprits, disturb, members_change, office, plant, steady
 
 NAMED = """
 import sys, networkx as nx, sword_nb as sw
-from sword_nb.monitor.streams import members_change
+from sword_nb.synthetic.steady import members_change
 
 graphs = [
     nx.Graph({(f"é{u}", f"é{v}") for u, v in zip(*g.edges())}) for g in members_change([40], 50)

@@ -17,8 +17,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sword_nb as sw
-from sword_nb.pipeline import late_rows, nightly
-from sword_nb.pipeline.loading import read_checkpoint
+from sword_nb.nightly import late_rows
+from sword_nb.nightly import runs as nightly
+from sword_nb.registry import read_checkpoint
 
 READINGS = [
     {"every": "1d"},

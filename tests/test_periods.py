@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sword_nb as sw
-from sword_nb.monitor.streams import members_change
 from sword_nb.periods.segmenter import Segmenter
+from sword_nb.synthetic.steady import members_change
 
 
 def cut(graphs, **options):

@@ -15,9 +15,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sword_nb as sw
-from sword_nb.core.contrast import compared_snapshots
-from sword_nb.core.ranking import peaks
-from sword_nb.core.story import Finding, Story
+from sword_nb.findings.comparison import compared_snapshots
+from sword_nb.findings.ranking import peaks
+from sword_nb.findings.story import Finding, Story
 from sword_nb.pipeline import reports
 
 matplotlib.use("agg")

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import sword_nb as sw
-from sword_nb.core import report
+from sword_nb.pictures import report
 
 NAME = "<img src=x onerror=document.title='run'>{{7*7}}$東京$" + "w" * 80
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]

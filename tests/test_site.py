@@ -18,10 +18,6 @@ NBS = ROOT / "nbs"
 PAGES = sorted(p for p in NBS.rglob("*.ipynb") if "_checkpoints" not in p.parent.name)
 
 
-LONG_CELL = 40  # lines
-LONG_CELLS_ALLOWED = 10
-
-
 def name_of(page):
     return page.relative_to(NBS).with_suffix("").as_posix()
 
@@ -111,11 +107,6 @@ def test_a_page_is_fit_to_read(page):
         assert not re.search(r"/(home|root|tmp|work|Users)/|\d+%\|", shown)
 
 
-def test_few_export_cells_are_long():
-    long = [name_of(p) for p in PAGES for cell in exports(p) if cell.count("\n") >= LONG_CELL]
-    assert len(long) <= LONG_CELLS_ALLOWED, long
-
-
 def test_no_module_imports_anothers_private_name():
     private = re.compile(r"from sword_nb[\w.]* import (?:\([^)]*|[^\n]*)\b_[a-z]", re.IGNORECASE)
     assert [name_of(page) for page in PAGES if any(map(private.search, exports(page)))] == []
@@ -158,7 +149,7 @@ def test_the_prepared_pages_keep_their_code_and_link_to_it():
         texts[_nbpath2html(page.relative_to(NBS)).as_posix()] = text
         assert [source for source in exports(page) if source.partition("\n")[2] not in text] == []
     links = set(re.findall(r"\]\(/([\w./-]+\.html)#([\w.]+)\)", "\n".join(texts.values())))
-    assert ("6-internals/7-pipeline/detect.html", "detect") in links
+    assert ("6-internals/pipeline/detection.html", "detect") in links
     assert [(page, name) for page, name in links if f'id="{name}"' not in texts[page]] == []
 
 

@@ -11,9 +11,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..base.detector import Signatures
 from .features import FeatureDetector
 from ..core.checks import real_number, whole_number
-from ..core.detector import Signatures
 from ..kernels.arrays import Floats
 from ..kernels.compiled import jit
 

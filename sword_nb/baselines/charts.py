@@ -11,10 +11,10 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..base.alarms import NEVER, fires
+from ..base.detector import Decisions, Signatures
 from .features import FeatureDetector
-from ..core.alarms import NEVER, fires
 from ..core.checks import real_number, whole_number
-from ..core.detector import Decisions, Signatures
 from ..kernels.arrays import Floats
 from ..kernels.compiled import jit
 

@@ -11,9 +11,9 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..base.detector import Signature, Signatures, ThresholdDetector, WindowDetector
 from .features import plain_adjacency
 from ..core.checks import real_number, whole_number
-from ..core.detector import Signature, Signatures, ThresholdDetector, WindowDetector
 from ..core.snapshots import Snapshot
 from ..kernels.arrays import Floats
 from ..kernels.signatures import hash_edges

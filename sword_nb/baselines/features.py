@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.detector import Signature, ThresholdDetector
+from ..base.detector import Signature, ThresholdDetector
 from ..core.graphs import Graph, as_snapshot
 from ..core.snapshots import Snapshot
 from ..kernels.adjacency import Adjacency

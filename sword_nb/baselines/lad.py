@@ -11,8 +11,8 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..base.detector import Signature, WindowDetector
 from ..core.checks import one_of, whole_number
-from ..core.detector import Signature, WindowDetector
 from ..core.graphs import Graph, as_snapshot
 from ..core.snapshots import Snapshot
 from ..kernels.arrays import Floats

@@ -11,9 +11,9 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ..base.detector import WindowDetector
 from .features import FeatureDetector
 from ..core.checks import whole_number
-from ..core.detector import WindowDetector
 from ..kernels.arrays import Floats
 from ..kernels.windows import mean_discrepancies
 

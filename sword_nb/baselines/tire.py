@@ -13,12 +13,12 @@ from typing import Any, ClassVar, NoReturn
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..base.detector import Signature, Signatures, collect_result
+from ..base.results import Result
 from .features import FeatureDetector
 from .training import Design, shared_codes
 from ..core.checks import one_of, real_number, require, whole_number
-from ..core.detector import Signature, Signatures, collect_result
 from ..core.graphs import Graph
-from ..core.results import Result
 from ..kernels.arrays import Floats
 from ..kernels.compiled import progress_bar
 

@@ -1,1 +1,1 @@
-"""What every detector stands on: snapshots, the base classes, alarms, results, checkpoints."""
+"""Snapshots, graphs, streams, the calendar, names, notes and checks."""

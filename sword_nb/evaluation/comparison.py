@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..base.detector import Detector, ThresholdDetector
 from ..core.checks import whole_number
-from ..core.detector import Detector, ThresholdDetector
 from ..core.labelled import LabelledStream
 from sword_nb.evaluation.arguments import (
     Axes,

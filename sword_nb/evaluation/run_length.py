@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.detector import Detector
+from ..base.detector import Detector
 from ..core.labelled import LabelledStream
 from .arguments import Axes, Streams, as_grid, as_streams, seed_list
 from .grids import Grid, Kind

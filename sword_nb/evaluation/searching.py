@@ -8,7 +8,7 @@ __all__ = ['search']
 # %% ../../nbs/3-evaluation/04_grid_search.ipynb #c2
 from typing import Any
 
-from ..core.detector import Detector
+from ..base.detector import Detector
 from sword_nb.evaluation.arguments import (
     Axes,
     Seeds,

@@ -8,7 +8,7 @@ __all__ = ['MomentDetector', 'Sword']
 # %% ../../nbs/1-method/06_sword_detector.ipynb #c2
 from typing import Any, ClassVar
 
-from ..core.detector import WindowDetector
+from ..base.detector import WindowDetector
 from ..core.snapshots import Snapshot
 from ..kernels.arrays import Floats
 from .moments import chebyshev_moments, check_moments, same_way

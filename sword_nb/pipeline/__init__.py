@@ -1,1 +1,1 @@
-"""From a log to findings: `detect`, nightly runs, the cluster, reports and flags."""
+"""From a log to findings: `detect`, `segment`, `explain`, the cluster and reports."""

@@ -1,0 +1,1 @@
+"""What every detector stands on: the base classes, alarms, results and checkpoints."""

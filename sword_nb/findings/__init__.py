@@ -1,0 +1,1 @@
+"""What was found: before against after, and its wording."""

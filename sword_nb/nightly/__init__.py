@@ -1,0 +1,1 @@
+"""Runs that carry on: from a saved state each night, or live."""
