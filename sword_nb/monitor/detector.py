@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['State', 'Monitor']
 
-# %% ../../nbs/5-beyond/1-monitor/15_monitor.ipynb #c2
+# %% ../../nbs/5-beyond/1-monitor/15_monitor.ipynb #a04d43c7
 from datetime import datetime
 from math import isnan, log, nan
 from typing import Any, ClassVar, NamedTuple
@@ -19,7 +19,6 @@ from ..core.checks import one_of, real_number, whole_number
 from ..core.snapshots import Snapshot
 from ..kernels.arrays import Floats, Integers
 from .evidence import MEMBERSHIP, RULES, SHORTEST, evidence, threshold_for
-from .explanation import Finding, change_length, compared_with, explain, read_time
 from .features import CHANNELS, FEATURES, ROW, measure
 from .forecast import FEWEST, TRIAL
 from sword_nb.monitor.incidents import (
@@ -31,6 +30,7 @@ from sword_nb.monitor.incidents import (
     observe,
     open_episode,
 )
+from .interim import Finding, change_length, compared_with, explain, read_time
 from .memory import remember
 from .nodes import Tally, tally
 from .outages import find_slide, last_run, run_evidence
