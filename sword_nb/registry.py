@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['detector_class', 'make_detector', 'split_options', 'detector_for', 'read_checkpoint', 'load']
 
-# %% ../nbs/6-internals/02_registry.ipynb #54ba9dd5
+# %% ../nbs/6-internals/02_registry.ipynb #10c48b50
 import copy
 import inspect
 import io
 import json
 import os
 import zipfile
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,8 @@ from . import baselines
 from .base.checkpoints import FORMAT_NAME, FORMAT_VERSION, Arrays, class_name, decode
 from .base.detector import Detector
 from .base.settings import setting_names
+from .core.calendar import Calendar
+from .core.text import Note
 from .reader.reading import read_edges
 from .reader.stream import EdgeStream
 
@@ -65,31 +68,33 @@ def split_options(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, An
     settings = {name: value for name, value in options.items() if name not in _READING}
     return reading, settings
 
-# %% ../nbs/6-internals/02_registry.ipynb #251efb08
+# %% ../nbs/6-internals/02_registry.ipynb #41b1fb5e
 def detector_for(
-    stream: EdgeStream,
+    calendar: Calendar | EdgeStream,
     detector: Detector | str | None,
     settings: dict[str, Any],
-    reading: dict[str, Any],
+    reading: Mapping[str, Any],
 ) -> tuple[Detector, list[str]]:
-    "`make_detector`, with the monitor's period taken from the stream's calendar; and a note."
+    "`make_detector`, with the period of a calendar or a log's bins, if it takes one; and a note."
     chosen = make_detector(detector, settings)
     free = not isinstance(detector, Detector) and "period" not in settings
-    if not (free and isinstance(chosen, sword_nb.Monitor)):
+    if not (free and "period" in setting_names(type(chosen))):
         return chosen, []
-    if reading.get("empty") == "drop":
-        return chosen, [
-            "The calendar's rhythm is not followed, since empty bins are left out; "
-            "period= (--period) sets one."
-        ]
-    if stream.period is None:
+    has_gaps = isinstance(calendar, Calendar) and not calendar.even
+    if has_gaps or reading.get("empty") == "drop":
+        cause = "the snapshots' times have gaps" if has_gaps else "empty bins are left out"
+        text = f"The calendar's rhythm is not followed, since {cause}; period= (--period) sets one."
+        return chosen, [Note("rhythm", text)]
+    if calendar.period is None:
         return chosen, []
-    rhythm = f"the calendar's rhythm of {stream.period} bins"
+    rhythm = f"the calendar's rhythm of {calendar.period} bins"
     try:
-        periodic = chosen.fresh(period=stream.period)
+        chosen = chosen.fresh(period=calendar.period)
+        text = f"Allowing for {rhythm}; period=None (--period none) turns that off."
     except ValueError:
-        return chosen, [f"The monitor cannot follow {rhythm}; use larger bins if it is strong."]
-    return periodic, [f"Allowing for {rhythm}; period=None (--period none) turns that off."]
+        name = type(chosen).__name__.lower()
+        text = f"The {name} cannot follow {rhythm}; use larger bins if it is strong."
+    return chosen, [Note("rhythm", text)]
 
 # %% ../nbs/6-internals/02_registry.ipynb #c10
 def _subclasses(kind: type[Detector]) -> list[type[Detector]]:

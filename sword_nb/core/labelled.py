@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = ['KnownEvent', 'LabelledStream']
 
-# %% ../../nbs/6-internals/core/05_labelled.ipynb #c2
+# %% ../../nbs/6-internals/core/05_labelled.ipynb #9a58ea5c
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, NamedTuple, overload
 
+from .calendar import as_datetime, index_at
 from .checks import whole_number
 from .graphs import Graph
 from .snapshots import Snapshot
@@ -35,11 +36,42 @@ class KnownEvent(NamedTuple):
     what: str
     nodes: tuple[str, ...] = ()  # those at its centre, where that is known
 
-# %% ../../nbs/6-internals/core/05_labelled.ipynb #57e9f45a
-class _Snapshots(Sequence[Snapshot]):
-    "A list of snapshots."
+# %% ../../nbs/6-internals/core/05_labelled.ipynb #f624f624
+@dataclass(eq=False, repr=False)
+class LabelledStream(Sequence[Snapshot]):
+    """A sequence of snapshots with its true changes. Any kind of graph may be given.
+
+    An event is given as an index, or as a date if the snapshots have times.
+
+    >>> graphs = [np.eye(3)] * 4 + [np.ones((3, 3))] * 4
+    >>> sw.LabelledStream(graphs, events=[4], tolerance=2, name="empty to full")
+    empty to full: 8 snapshots, events at [4], tolerance 2
+    """
 
     snapshots: Sequence[Graph]
+    events: list[int]
+    tolerance: int = 5
+    name: str = "stream"
+    credit: str = ""  # who collected the data and who labelled it
+    labels: list[str] = field(default_factory=list)  # what happened at each event
+    known_events: list[KnownEvent] = field(default_factory=list)  # the minor ones too
+
+    def __post_init__(self) -> None:
+        self.snapshots = list(as_snapshots(self.snapshots))
+        self.events = [self._index_of(event) for event in self.events]
+        whole_number("tolerance", self.tolerance, 0)
+        if self.events != sorted(set(self.events)) or any(e >= len(self) for e in self.events):
+            raise ValueError(
+                f"events must be rising indices below {len(self)}, one to a snapshot at most, "
+                f"got {self.events}"
+            )
+        if self.labels and len(self.labels) != len(self.events):
+            raise ValueError(f"{len(self.labels)} labels were given for {len(self.events)} events")
+
+    def _index_of(self, event: object) -> int:
+        if isinstance(event, str) or as_datetime(event) is not None:
+            return index_at(self.times, event)
+        return whole_number("an event", event, 0)
 
     @property
     def times(self) -> list[Any]:
@@ -58,33 +90,6 @@ class _Snapshots(Sequence[Snapshot]):
     def __getitem__(self, index: slice) -> Sequence[Snapshot]: ...
     def __getitem__(self, index: int | slice) -> Snapshot | Sequence[Snapshot]:
         return self.snapshots[index]
-
-# %% ../../nbs/6-internals/core/05_labelled.ipynb #e1274b31
-@dataclass(eq=False, repr=False)
-class LabelledStream(_Snapshots):
-    """A sequence of snapshots with its true changes. Any kind of graph may be given.
-
-    >>> graphs = [np.eye(3)] * 4 + [np.ones((3, 3))] * 4
-    >>> sw.LabelledStream(graphs, events=[4], tolerance=2, name="empty to full")
-    empty to full: 8 snapshots, events at [4], tolerance 2
-    """
-
-    snapshots: Sequence[Graph]
-    events: list[int]
-    tolerance: int = 5
-    name: str = "stream"
-    credit: str = ""  # who collected the data and who labelled it
-    labels: list[str] = field(default_factory=list)  # what happened at each event
-    known_events: list[KnownEvent] = field(default_factory=list)  # the minor ones too
-
-    def __post_init__(self) -> None:
-        self.snapshots = list(as_snapshots(self.snapshots))
-        self.events = [whole_number("an event", event, 0) for event in self.events]
-        whole_number("tolerance", self.tolerance, 0)
-        if self.events != sorted(set(self.events)) or any(e >= len(self) for e in self.events):
-            raise ValueError(f"events must be rising indices below {len(self)}, got {self.events}")
-        if self.labels and len(self.labels) != len(self.events):
-            raise ValueError(f"{len(self.labels)} labels were given for {len(self.events)} events")
 
     def __repr__(self) -> str:
         events = f"events at {self.events}, tolerance {self.tolerance}"

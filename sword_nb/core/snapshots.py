@@ -20,8 +20,9 @@ if TYPE_CHECKING:
     import networkx as nx
     import scipy.sparse as sp
 
-# %% ../../nbs/6-internals/core/02_snapshots.ipynb #c5
+# %% ../../nbs/6-internals/core/02_snapshots.ipynb #afd2f88d
 _MAX_SIZE = 2**31 - 1  # the kernels number nodes and links in 32 bits
+_SORTING_COST = 30  # about what it costs to sort a link's end, in looks at a node
 
 
 def _positions(name: str, values: ArrayLike, n_nodes: int) -> Integers:
@@ -68,7 +69,7 @@ def _as_adjacency(
         raise ValueError(f"directed=True allows at most {_MAX_SIZE // 2:,} nodes")
     return compress(source, target + n_nodes, weight, 2 * n_nodes)
 
-# %% ../../nbs/6-internals/core/02_snapshots.ipynb #8cf4ddbf
+# %% ../../nbs/6-internals/core/02_snapshots.ipynb #0bc207bd
 class Snapshot:
     """One graph: sparse, with its node names and its time.
 
@@ -123,6 +124,10 @@ class Snapshot:
             self._pairs = merge_links(*links, directed=False) if self.directed else links
         return self._pairs
 
+    def links(self, *, directed: bool = False) -> _Links:
+        "Sources, targets and weights (None if all are 1): each edge once, or each direction apart."
+        return self._arcs() if directed else self._undirected()
+
     def edges(self) -> tuple[Integers, Integers]:
         "The two ends of each undirected edge, as positions in `names`, the lower one first."
         return self._undirected()[:2]
@@ -136,6 +141,27 @@ class Snapshot:
     def n_active(self) -> int:
         "The number of nodes that have an edge."
         return len(self._read(False, False, False).nodes)
+
+    @property
+    def volume(self) -> float:
+        "The sum of the links' volumes: in a log with no weights, its rows."
+        return float(len(self.source) if self.weight is None else np.abs(self.weight).sum())
+
+    def link_volumes(self) -> Floats:
+        "The volume of each link: its weight, whatever its sign."
+        return np.ones(len(self.source)) if self.weight is None else np.abs(self.weight)
+
+    def node_volumes(self) -> tuple[Integers, Floats]:
+        "The nodes that have a link, as rising positions in `names`, and the volume of their links."
+        ends = np.concatenate([self.source, self.target])
+        amounts = None if self.weight is None else np.tile(np.abs(self.weight), 2)
+        if self.n_nodes > _SORTING_COST * len(ends):  # most nodes are idle
+            nodes, places = np.unique(ends, return_inverse=True)
+            return nodes, np.bincount(places, amounts).astype(np.float64)
+        links = np.bincount(ends)
+        nodes = links.nonzero()[0]
+        volumes = links if amounts is None else np.bincount(ends, amounts)
+        return nodes, volumes[nodes].astype(np.float64)
 
     def adjacency(
         self, *, weighted: bool = False, directed: bool = False, signed: bool = False
@@ -152,7 +178,7 @@ class Snapshot:
     def _read(self, weighted: bool, directed: bool, signed: bool) -> Adjacency:
         key = weighted, directed, signed
         if key not in self._adjacency:
-            links = self._arcs() if directed else self._undirected()
+            links = self.links(directed=directed)
             self._adjacency[key] = _as_adjacency(links, self.n_nodes, weighted, directed, signed)
         return self._adjacency[key]
 
@@ -184,7 +210,7 @@ class Snapshot:
         "The adjacency matrix over all nodes: 0/1 and symmetric, unless asked otherwise."
         import scipy.sparse as sp
 
-        u, v, w = self._arcs() if directed else self._undirected()
+        u, v, w = self.links(directed=directed)
         data = w if weighted and w is not None else np.ones(len(u))
         matrix = sp.csr_array((data, (u, v)), shape=(self.n_nodes, self.n_nodes))
         return matrix if directed else sp.csr_array(matrix + matrix.T)

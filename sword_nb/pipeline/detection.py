@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['detect', 'segment']
 
-# %% ../../nbs/6-internals/pipeline/03_detection.ipynb #8a7f61e2
+# %% ../../nbs/6-internals/pipeline/03_detection.ipynb #81d6bd21
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
@@ -17,6 +17,7 @@ from ..base.detector import Detector, run_stream
 from ..base.results import Result
 from ..core.checks import one_of
 from ..core.graphs import is_graph
+from ..core.streams import with_calendar
 from ..nightly.runs import Pairs, Request, local_signatures, resume
 from .cluster import remote_signatures
 from ..reader.reading import read_edges
@@ -76,23 +77,25 @@ def _request(
     signatures = local_signatures if client is None else on_cluster
     return Request(settings=settings, reading=reading, progress=progress, signatures=signatures)
 
-# %% ../../nbs/6-internals/pipeline/03_detection.ipynb #c10
+# %% ../../nbs/6-internals/pipeline/03_detection.ipynb #956ffd9e
 def _run_once(data: Any, request: Request) -> Result:
-    detector = make_detector(request.detector, request.settings)  # fails before a long read
-    notes: list[str] = []
+    make_detector(request.detector, request.settings)  # fails before a long read
     with ExitStack() as on_error:
         graphs = _as_graphs(data, request, on_error)
-        if isinstance(graphs, EdgeStream):
-            detector, notes = detector_for(
-                graphs, request.detector, request.settings, request.reading
-            )
+        calendar = graphs
+        if not isinstance(graphs, EdgeStream):
+            graphs, calendar = with_calendar(graphs)
+        detector, notes = detector_for(
+            calendar, request.detector, request.settings, request.reading
+        )
         pairs = request.signatures(detector, graphs, detector.index)
         result = run_stream(detector, graphs, pairs, progress=request.progress)
         if not len(result):
             raise ValueError("the stream has no snapshots")
+        result.notes = [*notes, *result.notes]
         if isinstance(graphs, EdgeStream):
             result.source = graphs.description
-            result.notes = graphs.notes + notes + result.notes
+            result.notes = [*graphs.notes, *result.notes]
         if request.deliver is not None:
             request.deliver(result)
         on_error.pop_all()
