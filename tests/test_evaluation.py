@@ -4,6 +4,7 @@ import importlib
 import subprocess
 import sys
 import textwrap
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,7 +17,11 @@ import sword_nb as sw
 from sword_nb import evaluation as ev
 from sword_nb.evaluation import Grid, LabelledStream, fingerprints, pieces
 from sword_nb.evaluation.chance import carried_over
+from sword_nb.kernels import cache as kernel_cache
 from sword_nb.kernels.compiled import thread_limit
+
+ROOT = Path(sw.__path__[0])
+SOURCES = kernel_cache.package_sources(ROOT)
 
 
 @pytest.fixture(autouse=True)
@@ -518,7 +523,7 @@ def test_a_fingerprint_covers_every_module_that_a_method_imports():
     for module in modules:
         if module.split(".")[1] in ("method", "baselines", "monitor", "evaluation", "kernels"):
             imported = graph.find_modules_directly_imported_by(module) & modules
-            assert imported <= fingerprints.reached_from(module), module
+            assert imported <= kernel_cache.reached_from(ROOT, module), module
 
 
 @pytest.mark.parametrize(
@@ -534,7 +539,7 @@ def test_a_fingerprint_covers_every_module_that_a_method_imports():
     ],
 )
 def test_each_form_of_import_is_followed(statement):
-    found = fingerprints.package_imports(statement, "sword_nb.method.sword")
+    found = kernel_cache.package_imports(statement, "sword_nb.method.sword", SOURCES)
     assert "sword_nb.kernels.probes" in found
 
 

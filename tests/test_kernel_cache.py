@@ -21,9 +21,9 @@ def toy(tmp_path):
         f"from .callee import part\n{jit}def answer(): return part()"
     )
 
-    def run(**options):
+    def run(before="", **options):
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-        command = [sys.executable, "-B", "-c", PROGRAM]
+        command = [sys.executable, "-B", "-c", before + PROGRAM]
         output = subprocess.check_output(command, cwd=tmp_path, env=environment, **options)
         return tuple(map(int, output.split()))
 
@@ -47,15 +47,16 @@ def test_a_full_disk_then_damage_then_an_edit(toy, tmp_path):
     assert toy() == (2, 0)
 
 
-WITH_A_SECOND_CORE = """
-from sword_nb.cli import first_run
-with first_run.compiling_on_a_second_core():
-    first_run.compile_evidence()
-print(first_run.score_features.stats.cache_hits.total())
-"""
-
-
-def test_a_first_run_takes_its_largest_kernel_from_the_second_core(tmp_path):
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_NUM_THREADS": "2"}
-    hits = subprocess.check_output([sys.executable, "-c", WITH_A_SECOND_CORE], env=environment)
-    assert int(hits) == 1
+@pytest.mark.parametrize(
+    "change",
+    [
+        "old = caching.FunctionCache; del caching.FunctionCache; "
+        "import sword_nb.kernels.cache; caching.FunctionCache = old",
+        "old = caching.IndexDataCacheFile.load; "
+        "caching.IndexDataCacheFile.load = lambda self, key, more=0: old(self, key)",
+    ],
+    ids=["a class is gone", "a method takes more"],
+)
+def test_numbas_own_cache_serves_if_its_private_classes_change(toy, change):
+    before = f"import numba; from numba.core import caching; {change}; "
+    assert [toy(before), toy(before)] == [(1, 0), (1, 1)]

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['typical_steps', 'TwoCount', 'Constant', 'Noise', 'edge_keys', 'Hamming']
 
-# %% ../../nbs/2-baselines/08_controls.ipynb #c2
+# %% ../../nbs/2-baselines/08_controls.ipynb #e2a22218
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,7 +16,7 @@ from .features import plain_adjacency
 from ..core.checks import real_number, whole_number
 from ..core.snapshots import Snapshot
 from ..kernels.arrays import Floats
-from ..kernels.signatures import hash_edges
+from ..kernels.hashing import hash_edges
 from ..kernels.windows import edge_distances
 from ..method.windows import window_scores
 

@@ -5,24 +5,24 @@
 # %% auto #0
 __all__ = ['Cache', 'Arrays', 'cache_folder', 'Job', 'Runner']
 
-# %% ../../nbs/6-internals/evaluation/03_jobs.ipynb #c2
+# %% ../../nbs/6-internals/evaluation/03_jobs.ipynb #4857bd3e
+import io
 import os
-import sys
-import uuid
 import warnings
 import zipfile
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..base.checkpoints import write_whole
 from ..core.checks import require
+from ..kernels.cache import user_cache
 from ..kernels.compiled import progress_bar, thread_limit, thread_map
 
-# %% ../../nbs/6-internals/evaluation/03_jobs.ipynb #c5
+# %% ../../nbs/6-internals/evaluation/03_jobs.ipynb #44ee8bbd
 Cache: TypeAlias = bool | str | os.PathLike[str]
 Arrays: TypeAlias = dict[str, NDArray[Any]]
 
@@ -33,15 +33,9 @@ def cache_folder(cache: Cache = True) -> Path | None:
         return Path(cache).expanduser()
     if not isinstance(cache, bool):
         raise ValueError(f"cache must be True, False or a folder, got {cache!r}")
-    if not cache:
-        return None
-    if chosen := os.environ.get("SWORD_CACHE"):
-        return Path(chosen).expanduser() / "search"
-    usual = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
-    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or usual
-    return Path(base).expanduser() / "sword_nb" / "search"
+    return user_cache() / "search" if cache else None
 
-# %% ../../nbs/6-internals/evaluation/03_jobs.ipynb #c7
+# %% ../../nbs/6-internals/evaluation/03_jobs.ipynb #856e0c53
 _FORMAT = 1
 
 
@@ -59,19 +53,15 @@ def _store(path: Path, arrays: Arrays) -> None:
     "Write `arrays` to `path`, whole or not at all."
     if any(array.dtype.hasobject for array in arrays.values()):
         return  # it would need pickle
-    draft = path.with_suffix(f".{uuid.uuid4().hex}.part")
-    contents: dict[str, Any] = {"format": _FORMAT, **arrays}
+    members: dict[str, Any] = {"format": _FORMAT, **arrays}
+    content = io.BytesIO()
+    np.savez(content, **members)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with open(draft, "wb") as file:
-            np.savez(file, **contents)
-        os.replace(draft, path)
+        write_whole(path, content.getvalue(), durable=False)
     except OSError as error:
         advice = "set SWORD_CACHE to another folder, or pass cache=False"
         warnings.warn(f"cannot write to {path.parent} ({error.strerror}); {advice}", stacklevel=1)
-    finally:
-        with suppress(OSError):
-            draft.unlink()
 
 # %% ../../nbs/6-internals/evaluation/03_jobs.ipynb #c9
 class Job(NamedTuple):

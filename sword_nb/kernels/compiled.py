@@ -6,13 +6,13 @@
 __all__ = ['fetch_soon', 'jit', 'jit_in_place', 'jit_inner', 'on_compile', 'thread_count', 'thread_limit', 'thread_map',
            'progress_bar']
 
-# %% ../../nbs/6-internals/kernels/02_compiled.ipynb #c2
+# %% ../../nbs/6-internals/kernels/02_compiled.ipynb #fc3f4a98
 import os
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, NoReturn, TypeVar, cast
 
@@ -22,9 +22,9 @@ from numba.core import cgutils, event
 from numba.extending import intrinsic, register_jitable
 from tqdm import tqdm
 
-from .cache import KernelCache
+from .cache import keep_on_disk
 
-# %% ../../nbs/6-internals/kernels/02_compiled.ipynb #c5
+# %% ../../nbs/6-internals/kernels/02_compiled.ipynb #9c6a1719
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {
     "error_model": "numpy",  # a division by zero gives infinity, and needs no check
@@ -35,8 +35,7 @@ _OPTIONS = {
 def _compiled(function: _Function, **options: bool) -> _Function:
     kernel = numba.njit(nogil=True, **_OPTIONS, **options)(function)
     if function.__module__ in sys.modules and function.__module__ != "__main__":
-        with suppress(RuntimeError, OSError):  # no folder can be written, or there is no source
-            kernel._cache = KernelCache(function)
+        keep_on_disk(kernel)
     return cast(_Function, kernel)
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['probe_signs', 'sparse_product', 'hutchinson_traces']
 
-# %% ../../nbs/6-internals/kernels/05_probes.ipynb #c2
+# %% ../../nbs/6-internals/kernels/05_probes.ipynb #9d143390
 import math
 from functools import partial
 from typing import Any
@@ -23,6 +23,7 @@ from sword_nb.kernels.compiled import (
     thread_count,
     thread_map,
 )
+from .hashing import GOLDEN, scramble
 from sword_nb.kernels.simd import (
     LANES,
     Rows,
@@ -35,19 +36,13 @@ from sword_nb.kernels.simd import (
     store,
 )
 
-# %% ../../nbs/6-internals/kernels/05_probes.ipynb #c8
-_STEP = np.uint64(0x9E3779B97F4A7C15)  # SplitMix64's constants (Steele, Lea and Flood, 2014)
-_FIRST_FACTOR = np.uint64(0xBF58476D1CE4E5B9)
-_SECOND_FACTOR = np.uint64(0x94D049BB133111EB)
+# %% ../../nbs/6-internals/kernels/05_probes.ipynb #08351529
 _Key = tuple[int, int, int]  # the seed, the snapshot's index, and the block of probes
 
 
 @jit_inner
 def _mix(key: np.uint64, count: int) -> np.uint64:
-    x = np.uint64(key) + np.uint64(count + 1) * _STEP
-    x = (x ^ (x >> np.uint64(30))) * _FIRST_FACTOR
-    x = (x ^ (x >> np.uint64(27))) * _SECOND_FACTOR
-    return x ^ (x >> np.uint64(31))
+    return scramble(np.uint64(key) + np.uint64(count + 1) * GOLDEN)
 
 
 @jit_in_place
