@@ -1,4 +1,4 @@
-"""Judge detectors: metrics, grid search, chance levels, run length and delay."""
+"""Judge detectors: metrics, grid search, chance levels, run length and delay, and studies."""
 
 from sword_nb.core.labelled import LabelledStream
 from sword_nb.evaluation.chance import Chance, carried_over, chance_level, f1_interval, held_out
@@ -14,13 +14,17 @@ from sword_nb.evaluation.metrics import (
 from sword_nb.evaluation.outcomes import Search
 from sword_nb.evaluation.run_length import run_lengths
 from sword_nb.evaluation.searching import search
+from sword_nb.evaluation.studies import Study, study
+from sword_nb.evaluation.trials import Paired
 
 __all__ = [
     "Chance",
     "Grid",
     "LabelledStream",
     "Match",
+    "Paired",
     "Search",
+    "Study",
     "carried_over",
     "chance_level",
     "compare",
@@ -33,4 +37,5 @@ __all__ = [
     "match",
     "run_lengths",
     "search",
+    "study",
 ]
