@@ -40,13 +40,22 @@ def detector_class(name: object) -> type[Detector]:
     kind: type[Detector] = getattr(homes[found], found)
     return kind
 
-# %% ../nbs/6-internals/02_registry.ipynb #c7
+# %% ../nbs/6-internals/02_registry.ipynb #8e7b0884
+def _changed(detector: Detector, settings: dict[str, Any]) -> Detector:
+    fixed = settings.keys() - set(getattr(detector, "steering", ()))
+    if fixed and detector.index:
+        raise ValueError(f"{min(fixed)} cannot change in a detector that has seen snapshots")
+    changed = detector.fresh(**settings)
+    if detector.index:
+        changed.index = detector.index
+        changed.state = copy.deepcopy(detector.state)
+    return changed
+
+
 def make_detector(detector: Detector | str | None, settings: dict[str, Any]) -> Detector:
     "A detector from a name or from another detector, with `settings` changed."
     if isinstance(detector, Detector):
-        if settings and detector.index:
-            raise ValueError(f"{min(settings)} cannot change in a detector that has seen snapshots")
-        return detector.fresh(**settings) if settings else copy.deepcopy(detector)
+        return _changed(detector, settings) if settings else copy.deepcopy(detector)
     kind = detector_class("monitor" if detector is None else detector)
     if unknown := settings.keys() - set(setting_names(kind)):
         name = min(unknown)

@@ -102,3 +102,57 @@ def test_a_class_with_its_own_init_is_copied_and_subclassed():
     np.testing.assert_array_equal(detector.run(stream).scores, 10 * plain.scores)
     with pytest.raises(ValueError, match="__init__"):
         detector.fresh(k=4)
+
+
+@pytest.fixture(scope="module")
+def geometric():
+    """Sixty graphs of PyTorch Geometric, and the snapshots that they were made from."""
+    data = pytest.importorskip("torch_geometric.data")
+    import torch
+
+    snapshots = list(sw.synthetic.er(n=30, regime=30))
+    graphs = [
+        data.Data(edge_index=torch.tensor(np.array(each.to_scipy().nonzero())), num_nodes=30)
+        for each in snapshots
+    ]
+    return data, graphs, snapshots
+
+
+def test_a_geometric_dataset_or_batch_is_a_stream(geometric):
+    data, graphs, snapshots = geometric
+    dataset = data.InMemoryDataset()
+    dataset.data, dataset.slices = dataset.collate(graphs)
+    expected = sw.Sword().run(snapshots).scores
+    for stream in (dataset, data.Batch.from_data_list(graphs)):
+        np.testing.assert_array_equal(sw.Sword().run(stream).scores, expected)
+        np.testing.assert_array_equal(sw.detect(stream, detector="sword").scores, expected)
+        with pytest.raises(ValueError, match="a whole stream"):
+            sw.Sword().update(stream)
+    assert as_snapshot(data.Batch.from_data_list(graphs[:1])).n_edges == snapshots[0].n_edges
+
+
+def test_edge_attr_is_the_weight_or_is_left_with_a_warning(geometric):
+    import torch
+
+    def graph(attributes):
+        links = torch.tensor([[0, 1], [1, 2]])
+        return geometric[0].Data(edge_index=links, edge_attr=torch.tensor(attributes), num_nodes=3)
+
+    assert as_snapshot(graph([[0.5], [2.0]])).weight.tolist() == [0.5, 2]
+    for kinds_or_features in ([0, 3], [[0.5, 1], [2, 1]], [-0.3, 0.3]):
+        with pytest.warns(UserWarning, match="edge_attr is not read"):
+            snapshot = as_snapshot(graph(kinds_or_features))
+        assert snapshot.weight is None and snapshot.n_edges == 2
+
+
+def test_temporal_data_is_a_log(geometric, mail):
+    import torch
+
+    log = mail.assign(
+        source=mail.source.str[1:].astype(int), target=mail.target.str[1:].astype(int)
+    )
+    log["time"] = log.time.dt.as_unit("s").astype("int64")
+    source, target, time = torch.tensor(log.to_numpy()).T
+    events = geometric[0].TemporalData(src=source, dst=target, t=time)
+    scores = [sw.detect(each, every="1d", detector="sword").scores for each in (events, log)]
+    np.testing.assert_array_equal(*scores)

@@ -13,7 +13,7 @@ from typing import Any
 
 from .. import __version__, baselines
 
-# %% ../../nbs/6-internals/cli/01_arguments.ipynb #c4
+# %% ../../nbs/6-internals/cli/01_arguments.ipynb #ca6a1f11
 def _value(text: str) -> Any:
     words = {"none": None, "true": True, "false": False}
     for convert in (int, float):
@@ -29,6 +29,10 @@ def _setting(text: str) -> tuple[str, Any]:
     if not equals:
         raise argparse.ArgumentTypeError(f"write NAME=VALUE, as in bins=20; got {json.dumps(text)}")
     return name.replace("-", "_"), _value(value)
+
+
+def _country(text: str) -> str | None:
+    return None if text.lower() in ("", "none") else text
 
 
 def _status(text: str) -> int:
@@ -61,7 +65,7 @@ def _add_time(parser: argparse.ArgumentParser) -> None:
     add("--month-first", dest="day_first", action="store_false", help="03/04 is 4 March")
     add("--time-format", metavar="FORMAT", help="such as %%d.%%m.%%Y, if it is not recognised")
 
-# %% ../../nbs/6-internals/cli/01_arguments.ipynb #c7
+# %% ../../nbs/6-internals/cli/01_arguments.ipynb #ddc38e92
 def _add_layout(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "columns and format", "These are recognised, unless you give them."
@@ -83,6 +87,14 @@ def _add_layout(parser: argparse.ArgumentParser) -> None:
     add("--encoding", help="such as cp1252")
     add("--sheet", help="of an xlsx file")
     add("--split-targets", metavar="MARK", help="between several targets in one cell, such as ';'")
+    add(
+        "--ignore-node",
+        dest="ignore_nodes",
+        action="append",
+        metavar="NAME",
+        help="leave out this node's rows, such as a total or a known host; may be repeated",
+    )
+    add("--zeros", choices=["keep", "drop"], help="whether a row with the amount 0 is a link")
     add("--skip-bad-rows", action="store_true", help="count malformed rows, rather than stop")
 
     add = parser.add_argument_group("large files").add_argument
@@ -115,7 +127,7 @@ def _add_graph(parser: argparse.ArgumentParser) -> None:
         help="any other setting of the method; may be repeated",
     )
 
-# %% ../../nbs/6-internals/cli/01_arguments.ipynb #c9
+# %% ../../nbs/6-internals/cli/01_arguments.ipynb #8c8b262f
 def _add_detector(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("detector").add_argument
     others = ", ".join(name.lower() for name in baselines.__all__ if name[0].isupper())
@@ -125,6 +137,26 @@ def _add_detector(parser: argparse.ArgumentParser) -> None:
         type=_value,
         metavar="N",
         help="monitor: snapshots between false alarms (default: 500)",
+    )
+    add(
+        "--sensitivity",
+        type=_value,
+        metavar="N",
+        help="monitor: above 1 it reports smaller incidents too, and below 1 fewer (default: 1)",
+    )
+    add(
+        "--expect",
+        dest="expected",
+        action="append",
+        metavar="WHEN",
+        help="monitor: a date, FIRST..LAST or month-end, when nothing is reported or learnt; "
+        "may be repeated",
+    )
+    add(
+        "--holidays",
+        type=_country,
+        metavar="COUNTRY",
+        help="monitor: expect the public holidays of a country, such as US or GB-SCT",
     )
     for flag, meaning in {
         "threshold": "the score that raises an alarm",
@@ -240,7 +272,7 @@ def make_parser() -> argparse.ArgumentParser:
             add_group(command)
     return parser
 
-# %% ../../nbs/6-internals/cli/01_arguments.ipynb #07d47183
+# %% ../../nbs/6-internals/cli/01_arguments.ipynb #22581e38
 def parse_arguments(arguments: Sequence[str]) -> dict[str, Any]:
     "The flags that were given."
     joined: list[str] = []
@@ -252,4 +284,6 @@ def parse_arguments(arguments: Sequence[str]) -> dict[str, Any]:
     given = vars(make_parser().parse_args(joined))
     if len(given.get("target", [])) == 1:
         [given["target"]] = given["target"]
+    for name in given.keys() & {"expected", "ignore_nodes"}:
+        given[name] = [value for value in given[name] if value]
     return given

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['main', 'command']
 
-# %% ../../nbs/6-internals/cli/02_commands.ipynb #7ece8db9
+# %% ../../nbs/6-internals/cli/02_commands.ipynb #223e2b8a
 import gc
 import io
 import json
@@ -19,7 +19,6 @@ from functools import partial
 from typing import Any
 
 from .arguments import parse_arguments
-from .follow import follow
 from .terminal import say, telling_of_compiling, with_settings, write
 from ..core.checks import require
 
@@ -100,7 +99,7 @@ def _history(data: Any, options: dict[str, Any], result: Any) -> Any:
             return with_earlier_bins(data, options["state"], split_options(options)[0])
     return None
 
-# %% ../../nbs/6-internals/cli/02_commands.ipynb #f4accfd9
+# %% ../../nbs/6-internals/cli/02_commands.ipynb #f3370750
 def _detect(data: Any, options: dict[str, Any]) -> int:
     from sword_nb.pipeline.detection import detect
 
@@ -121,6 +120,12 @@ def _segment(data: Any, options: dict[str, Any]) -> int:
     with _connect(options.pop("scheduler", None)) as client, telling_of_compiling():
         deliver(segment(data, client=client, **with_settings(options)))
     return 0
+
+
+def _follow(data: Any, options: dict[str, Any]) -> int:
+    from sword_nb.cli.follow import follow
+
+    return follow(data, options)
 
 
 def _inspect(data: Any, options: dict[str, Any]) -> int:
@@ -147,8 +152,8 @@ def _tidy_on_terminate() -> Iterator[None]:
         for stop in stops:
             signal.signal(stop, signal.SIG_DFL)
 
-# %% ../../nbs/6-internals/cli/02_commands.ipynb #f7e0bc0a
-_COMMANDS = {"detect": _detect, "segment": _segment, "follow": follow, "inspect": _inspect}
+# %% ../../nbs/6-internals/cli/02_commands.ipynb #67fc4a70
+_COMMANDS = {"detect": _detect, "segment": _segment, "follow": _follow, "inspect": _inspect}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -157,7 +162,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     run = _COMMANDS[options.pop("command")]
     files = options.pop("files")
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show
+        encoding = None if sys.stdout.isatty() else "utf-8"  # a file is the same on every system
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         with _tidy_on_terminate():
             return run(files[0] if len(files) == 1 else files, options)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['detect', 'segment']
 
-# %% ../../nbs/6-internals/pipeline/03_detection.ipynb #81d6bd21
+# %% ../../nbs/6-internals/pipeline/03_detection.ipynb #d0636378
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
@@ -17,7 +17,7 @@ from ..base.detector import Detector, run_stream
 from ..base.results import Result
 from ..core.checks import one_of
 from ..core.graphs import is_graph
-from ..core.streams import with_calendar
+from ..core.streams import unbatched, with_calendar
 from ..nightly.runs import Pairs, Request, local_signatures, resume
 from .cluster import remote_signatures
 from ..reader.reading import read_edges
@@ -27,12 +27,13 @@ from ..registry import detector_for, make_detector, split_options
 if TYPE_CHECKING:
     from sword_nb.periods.result import Periods
 
-# %% ../../nbs/6-internals/pipeline/03_detection.ipynb #c5
-_TABLE_MARKS = ("read", "collect_schema", "columns", "number_of_snapshots")
+# %% ../../nbs/6-internals/pipeline/03_detection.ipynb #482da174
+_TABLE_MARKS = ("read", "collect_schema", "columns", "number_of_snapshots", "num_events")
 
 
 def _sort_out(data: Any) -> tuple[Any, bool]:
     "`data`, and whether it is a stream of graphs."
+    data = unbatched(data)
     if isinstance(data, EdgeStream) or getattr(data, "ndim", None) == 3:
         return data, True
     if is_graph(data):
