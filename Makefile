@@ -6,7 +6,7 @@ NBDEV := $(ON_PATH) nbdev
 RERUN := $(BIN)/python tools/rerun.py
 PACKAGING := settings.ini setup.py constraints.txt
 
-.PHONY: demo test lint lab nb experiments bench readme docs
+.PHONY: demo test test-lowest lint lab nb experiments originals bench readme docs
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: try make PYTHON=python3.11")'
@@ -45,6 +45,18 @@ test: lint
 	$(BIN)/python -m compileall -q sword_nb
 	$(BIN)/pytest -n 2 --dist worksteal
 
+# The package's own tests, on the lowest version of each library that settings.ini allows.
+LOWEST := .venv/lowest/bin
+FLOORS = $(shell sed -En 's/^(demo_|cluster_)?requirements = //p' settings.ini | sed -E 's/>=([0-9])/==\1/g')
+TEST_TOOLS := pytest pytest-xdist hypothesis polars pyarrow igraph
+NEED_THE_DEVELOPMENT_SET := notebooks site install report
+
+test-lowest: | $(BIN)/python
+	$(BIN)/python -m venv .venv/lowest
+	$(LOWEST)/python -m pip install --quiet --disable-pip-version-check -e . \
+		$(foreach floor,$(FLOORS),'$(floor)') $(TEST_TOOLS)
+	$(LOWEST)/pytest -n 2 --dist worksteal $(NEED_THE_DEVELOPMENT_SET:%=--ignore tests/test_%.py)
+
 lab: .venv/.lab
 	$(BIN)/jupyter lab --allow-root nbs
 
@@ -55,7 +67,7 @@ nb: .venv/.dev
 	$(BIN)/ruff check --quiet --fix-only nbs
 	$(BIN)/ruff format --quiet nbs
 	$(NBDEV)_export
-	$(RERUN) $(NB)
+	SWORD_SIZE=stored $(RERUN) $(NB)
 
 # Experiments run two at a time, but the one that measures time runs alone. The verdicts and the
 # README read the stored results, so they come last.
@@ -69,6 +81,13 @@ experiments: .venv/.dev
 	@echo $(EXPERIMENTS) $(MEASUREMENTS) | SWORD_FULL=1 OPENBLAS_NUM_THREADS=1 xargs -n 1 -P 2 $(RERUN)
 	SWORD_FULL=1 $(RERUN) $(LAST)
 	$(MAKE) readme
+
+# The same for the pages with real streams, on those of the paper's own that can be had.
+originals: .venv/.dev
+	$(BIN)/python tools/fetch_originals.py
+	@grep -lF real_streams $(EXPERIMENTS) | SWORD_FULL=1 OPENBLAS_NUM_THREADS=1 xargs -n 1 -P 2 $(RERUN)
+	SWORD_FULL=1 $(RERUN) $(LAST)
+	@echo "The verdicts are in nbs/4-experiments/01_verdicts.ipynb and results/verdicts.csv."
 
 bench: .venv/.bench
 	$(NBDEV)_export

@@ -4,12 +4,15 @@ import csv
 import gzip
 import hashlib
 import io
+import runpy
 import socket
+import tarfile
 import threading
 import zipfile
 from collections import Counter, defaultdict
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -18,10 +21,10 @@ from hypothesis import strategies as st
 
 from sword_nb import datasets
 from sword_nb.core.snapshots import Snapshot
-from sword_nb.datasets import downloads
+from sword_nb.datasets import downloads, originals
 from sword_nb.datasets import downloads as catalogue
 from sword_nb.datasets.downloads import DataFile, MissingData, fetch
-from sword_nb.datasets.events import event_index
+from sword_nb.datasets.events import place
 
 # Twelve Congresses in the format of the Senate file.
 CONTENT = "".join(f"{t},1,2,5\n{t},2,3,{t + 1}\n" for t in range(12)).encode()
@@ -45,13 +48,16 @@ def cache(tmp_path, monkeypatch, closed_port):
     for name, files in catalogue.FILES.items():
         local = [replace(file, url=f"{closed_port}/{file.path}") for file in files]
         monkeypatch.setitem(catalogue.FILES, name, local)
+    for name, file in originals.ORIGINAL_FILES.items():
+        local = replace(file, url=f"{closed_port}/{file.path}")
+        monkeypatch.setitem(originals.ORIGINAL_FILES, name, local)
     return tmp_path / "cache"
 
 
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.requests.append(self.path)
-        body = {"/good": CONTENT, "/other": b"<html>", "/cut": CONTENT[:20]}.get(self.path)
+        body = self.server.pages.get(self.path)
         if body is None:
             return self.send_error(404)
         self.send_response(200)
@@ -67,6 +73,7 @@ class Handler(BaseHTTPRequestHandler):
 def server():
     with HTTPServer(("127.0.0.1", 0), Handler) as httpd:
         httpd.requests = []
+        httpd.pages = {"/good": CONTENT, "/other": b"<html>", "/cut": CONTENT[:20]}
         address = f"http://127.0.0.1:{httpd.server_port}"
         httpd.file = lambda page: DataFile("us_senate/links.txt", f"{address}/{page}", SHA256)
         thread = threading.Thread(target=httpd.serve_forever, args=(0.01,))
@@ -281,7 +288,59 @@ def test_a_wrong_original_is_refused(tmp_path, name, content):
 
 @given(st.sets(st.integers(0, 30), min_size=1), st.integers(0, 31 * 24 - 1))
 def test_an_event_falls_in_the_first_day_that_can_show_it(days, hour):
-    days, start = sorted(days | {30}), pd.Timestamp("2024-01-01")
+    days, start = sorted(days | {0, 1, 30}), pd.Timestamp("2024-01-01")
     snapshots = [Snapshot([], [], n_nodes=0, time=start + pd.Timedelta(days=d)) for d in days]
-    index = event_index(snapshots, str(start + pd.Timedelta(hours=hour)), pd.DateOffset(days=1))
+    [index] = place(snapshots, {str(start + pd.Timedelta(hours=hour)): "an event"})
     assert days[index] == min(day for day in days if day >= hour // 24)
+
+
+def mail_archive(recipients):
+    """Two hundred weeks in the format of the Enron corpus, with two messages in each."""
+    content = io.BytesIO()
+    with tarfile.open(fileobj=content, mode="w:gz") as archive:
+        for number, day in enumerate(pd.date_range("1998-10-03", periods=200, freq="7D").repeat(2)):
+            text = f"Date: {day.ctime()}\nFrom: a@example.com\nTo: {recipients}\n\n".encode()
+            member = tarfile.TarInfo(f"maildir/a/sent/{number}.")
+            member.size = len(text)
+            archive.addfile(member, io.BytesIO(text))
+    return content.getvalue()
+
+
+@pytest.mark.filterwarnings("ignore:the archive gives")
+def test_enrons_addresses_are_read_leniently_and_its_weeks_are_kept(tmp_path, cache, monkeypatch):
+    def links(stream):
+        return [(week.time, named_edges(week), week.weight.tolist()) for week in stream]
+
+    path = tmp_path / "mail.tar.gz"
+    path.write_bytes(mail_archive("B@example.com;, e-mail <.c@example.com>@x"))
+    parsed = links(datasets.paper_enron(path))
+    others = {frozenset(["a@example.com", each]) for each in ("b@example.com", ".c@example.com")}
+    assert parsed[0] == (pd.Timestamp("1998-09-28"), others, [2, 2])
+
+    [kept] = cache.rglob("*.npz")
+    kept.write_bytes(kept.read_bytes()[:-30])
+    assert links(datasets.paper_enron(path)) == parsed
+    monkeypatch.setattr(originals, "_mail_links", None)
+    assert links(datasets.paper_enron(path)) == parsed
+
+
+def test_the_originals_are_fetched_and_the_rest_is_explained(server, monkeypatch, capsys):
+    command = runpy.run_path(str(Path(__file__).parent.parent / "tools" / "fetch_originals.py"))
+    with pytest.raises(SystemExit, match="None of the paper's streams"):
+        command["main"]()
+
+    months = pd.date_range("2009-12-01", periods=76, freq="MS")
+    answers = "".join(f"1 2 {int(month.timestamp())}\n" for month in months)
+    server.pages["/paper_askubuntu"] = gzip.compress(answers.encode())
+    server.pages["/paper_enron"] = mail_archive("b@example.com")
+    for name in ("paper_askubuntu", "paper_enron"):
+        local = replace(originals.ORIGINAL_FILES[name], url=server.file(name).url, sha256=None)
+        monkeypatch.setitem(originals.ORIGINAL_FILES, name, local)
+    for name in ("mit_2004", *command["OTHER_STREAMS"]):
+        monkeypatch.setitem(catalogue.FILES, name, [replace(server.file("good"), path=name)])
+    with pytest.warns(UserWarning, match="2 addresses and the paper has 86,664"):
+        command["main"]()
+    said = capsys.readouterr().out
+    assert "paper_askubuntu: 76 snapshots" in said and "paper_enron: 200 snapshots" in said
+    assert "save it as" in said and "mit_2004 stands in" in said
+    assert all(map(datasets.available, ["paper_enron", "mit_2004", "primary_school"]))

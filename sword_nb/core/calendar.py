@@ -60,7 +60,7 @@ def _months_in(step: timedelta, dates: list[datetime], gaps: list[timedelta]) ->
     uneven = any(timedelta() < abs(gap - step) <= _MONTH_SLACK for gap in gaps)
     return months if same_day or month_ends or uneven else 0
 
-# %% ../../nbs/6-internals/core/06_calendar.ipynb #306858e5
+# %% ../../nbs/6-internals/core/06_calendar.ipynb #c70738ca
 _UNITS = {
     MINUTE: "a minute",
     HOUR: "an hour",
@@ -92,7 +92,9 @@ class Calendar:
         forward = [gap for gap in gaps if gap > timedelta()]
         if not forward:
             return cls()
-        step = median_low(forward)
+        step = min(forward)
+        if any(gap % step for gap in forward):  # not bins of one size with some left out
+            step = median_low(forward)
         even = len(forward) == len(gaps) and max(forward) <= _LONGEST_GAP * step
         months = _months_in(step, dates, forward)
         return cls(months * MONTH or step, months, even)

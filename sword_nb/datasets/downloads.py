@@ -6,14 +6,17 @@
 __all__ = ['FILES', 'DataFile', 'cache_folder', 'data_folder', 'package_folder', 'locate', 'is_intact', 'MissingData', 'fetch',
            'paths']
 
-# %% ../../nbs/6-internals/datasets/01_downloads.ipynb #c2
+# %% ../../nbs/6-internals/datasets/01_downloads.ipynb #b80b4947
 import hashlib
 import os
+import sys
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
 import pooch
+
+from ..kernels.cache import user_cache
 
 # %% ../../nbs/6-internals/datasets/01_downloads.ipynb #c5
 @dataclass(frozen=True)
@@ -26,10 +29,10 @@ class DataFile:
     by_hand: bool = False
     package: str | None = None  # a package that ships it, in its folder `data`
 
-# %% ../../nbs/6-internals/datasets/01_downloads.ipynb #c6
+# %% ../../nbs/6-internals/datasets/01_downloads.ipynb #4abb909d
 def cache_folder() -> Path:
     "Where downloads are kept."
-    return Path(pooch.os_cache("sword_nb")) / "data"
+    return user_cache() / "data"
 
 
 def data_folder() -> Path | None:
@@ -69,7 +72,7 @@ def _missing(file: DataFile, cause: str) -> MissingData:
     other = "" if data_folder() else f", or as {file.path} in a folder that SWORD_DATA names"
     return MissingData(f"{file.path} {cause}. Get it from {file.url} and save it as {place}{other}")
 
-# %% ../../nbs/6-internals/datasets/01_downloads.ipynb #c12
+# %% ../../nbs/6-internals/datasets/01_downloads.ipynb #32115997
 def _download(file: DataFile) -> Path:
     target = cache_folder() / file.path
     try:
@@ -78,7 +81,7 @@ def _download(file: DataFile) -> Path:
             known_hash=file.sha256 and f"sha256:{file.sha256}",
             fname=target.name,
             path=target.parent,
-            downloader=pooch.HTTPDownloader(timeout=30),
+            downloader=pooch.HTTPDownloader(timeout=30, progressbar=sys.stderr.isatty()),
         )
     except OSError as error:  # the errors of requests are among these
         raise _missing(file, f"could not be downloaded ({error})") from error
@@ -108,7 +111,7 @@ def _github(name: str, repository: str, commit: str, path: str, sha256: str) -> 
     url = f"https://raw.githubusercontent.com/{repository}/{commit}/{path}"
     return DataFile(f"{name}/{path.rpartition('/')[2]}", url, sha256)
 
-# %% ../../nbs/6-internals/datasets/01_downloads.ipynb #eeaf16d0
+# %% ../../nbs/6-internals/datasets/01_downloads.ipynb #8a7f813c
 _SINGLE_FILES = {  # repository, commit, path, SHA-256
     "askubuntu": (
         "BHafsa/DynmaicGraph",
@@ -146,29 +149,27 @@ _SINGLE_FILES = {  # repository, commit, path, SHA-256
         "tnetwork/dyn_graph/toy_data/Primary_School.csv",
         "1e3ea2000eb62a6fcfcf621044143a839826b956e2b04267a53ade3b14b1d6ea",
     ),
+    "football_international": (
+        "martj42/international_results",
+        "65d212aac5deec5157071dcf6e9b05fce0223c84",
+        "results.csv",
+        "100afa17b2258ffcc0e9ef9612e374c5349e2b9390ec450b72147d4643c42070",
+    ),
+    "botnet_workstations": (
+        "Solostriker/Network-Flow-Analysis-and-Anomaly-Detection-Forecasting-"
+        "Computer-Network-Traffic-and-Predicting-Ano",
+        "75b19815e393fba55c997db359b9ff8288604af1",
+        "cs448b_ipasn.csv",
+        "5a83ef98c1188856a56cce4d7f2e767d33672e2c39e7722b840430bdb8d4fb74",
+    ),
 }
-
-# %% ../../nbs/6-internals/datasets/01_downloads.ipynb #984df8de
-_SINGLE_FILES["football_international"] = (
-    "martj42/international_results",
-    "65d212aac5deec5157071dcf6e9b05fce0223c84",
-    "results.csv",
-    "100afa17b2258ffcc0e9ef9612e374c5349e2b9390ec450b72147d4643c42070",
-)
-_SINGLE_FILES["botnet_workstations"] = (
-    "Solostriker/Network-Flow-Analysis-and-Anomaly-Detection-Forecasting-"
-    "Computer-Network-Traffic-and-Predicting-Ano",
-    "75b19815e393fba55c997db359b9ff8288604af1",
-    "cs448b_ipasn.csv",
-    "5a83ef98c1188856a56cce4d7f2e767d33672e2c39e7722b840430bdb8d4fb74",
-)
 _ALLIANCE_TABLES = {
     "atop_alliance": "1449ca0369aed33ccf3ac66e959d1d7429c981a3840981facc84fcb2c2bc0441",
     "cow_states": "9248b9fc801124d2bb48c58740bb335a1ee4938c4096e4d5e0bd01c22bf1dc09",
 }
 
-# %% ../../nbs/6-internals/datasets/01_downloads.ipynb #a2928c3b
-_ENRON_1999_2000 = {
+# %% ../../nbs/6-internals/datasets/01_downloads.ipynb #87bcb6a8
+_ENRON_MONTHS = {
     "1999-05": "2e53a0945bb83b18d98f64bb966ad8516e919514bdce1dd86863081a35a94219",
     "1999-06": "7b57246ee9fd85b56183f240816e4c4a8594ee1c6f7bef5b1b94e1b2693ec9ba",
     "1999-07": "eb81300c05e172b4c7a31dc69fd23d1b1603dc7b85e7e81bb333190e568eeb03",
@@ -189,10 +190,6 @@ _ENRON_1999_2000 = {
     "2000-10": "ba55d9e844f29e216732f4a19eeaee1defddc004c5f5194575b3d863bf0bef52",
     "2000-11": "befe1fc0aff634bb1c678a3d8bfdd9b63e30601702c19a44c3a43a0526256d5a",
     "2000-12": "2fc096cf6d6b8cae477ef350fa2580e4292100609691b62c3e7388e2a67c5255",
-}
-
-# %% ../../nbs/6-internals/datasets/01_downloads.ipynb #11429b51
-_ENRON_2001_2002 = {
     "2001-01": "31b9694a1b1c220f0f37763f17fe68a1fa54c7c2ece0473fa0ef23782c6e4ea5",
     "2001-02": "efbc01881e67545e5d5182cc24dcc085d2f84eab16080a7a0dee0cf2fa5dd330",
     "2001-03": "d78db53fb160b0a463a24924eadb22ad2df4dc54f339f9d3f3122eff28347264",
@@ -213,7 +210,7 @@ _ENRON_2001_2002 = {
     "2002-06": "782fa6e9921a8e8aa286516f88c001ba98b052fec40caf279c4442b7b676b77c",
 }
 
-# %% ../../nbs/6-internals/datasets/01_downloads.ipynb #d9310df7
+# %% ../../nbs/6-internals/datasets/01_downloads.ipynb #a9d77ced
 FILES = {name: [_github(name, *source)] for name, source in _SINGLE_FILES.items()}
 FILES["enron_monthly"] = [
     _github(
@@ -223,7 +220,7 @@ FILES["enron_monthly"] = [
         f"data/enron/1.format/{month}.csv",
         sha256,
     )
-    for month, sha256 in (_ENRON_1999_2000 | _ENRON_2001_2002).items()
+    for month, sha256 in _ENRON_MONTHS.items()
 ]
 FILES["alliances"] = [
     _github(

@@ -13,7 +13,7 @@ from ..core.labelled import LabelledStream
 from . import logs, originals, stand_ins
 from .downloads import FILES, locate
 
-# %% ../../nbs/3-evaluation/02_real_datasets.ipynb #c5
+# %% ../../nbs/3-evaluation/02_real_datasets.ipynb #a492f3b3
 _PUBLISHED: dict[str, Callable[..., LabelledStream]] = {
     "mit_2004": stand_ins.mit_2004,
     "askubuntu": stand_ins.askubuntu,
@@ -27,14 +27,14 @@ _PUBLISHED: dict[str, Callable[..., LabelledStream]] = {
     "botnet_workstations": logs.botnet_workstations,
     "flights_nyc_2013": logs.flights_nyc_2013,
 }
-_BY_HAND: dict[str, Callable[..., LabelledStream]] = {
+_ORIGINALS: dict[str, Callable[..., LabelledStream]] = {
     "paper_mit": originals.paper_mit,
     "paper_askubuntu": originals.paper_askubuntu,
     "paper_enron": originals.paper_enron,
 }
-NAMES = (*_PUBLISHED, *_BY_HAND)
+NAMES = (*_PUBLISHED, *_ORIGINALS)
 
-# %% ../../nbs/3-evaluation/02_real_datasets.ipynb #8acbe894
+# %% ../../nbs/3-evaluation/02_real_datasets.ipynb #91f8258e
 def load(name: str, *, nodes: str | None = None, download: bool = True) -> LabelledStream:
     """The dataset of that name. With no `nodes`, its loader's default holds.
 
@@ -43,8 +43,8 @@ def load(name: str, *, nodes: str | None = None, download: bool = True) -> Label
     """
     one_of("the dataset's name", name, NAMES)
     options = {} if nodes is None else {"nodes": nodes}
-    if name in _BY_HAND:
-        return _BY_HAND[name](**options)
+    if name in _ORIGINALS:
+        return _ORIGINALS[name](**options)
     return _PUBLISHED[name](download=download, **options)
 
 
@@ -57,5 +57,5 @@ def available(name: str) -> bool:
     one_of("the dataset's name", name, NAMES)
     if name == "uci_messages" and stand_ins.shipped_uci():
         return True
-    files = [originals.ORIGINAL_FILES[name]] if name in _BY_HAND else FILES[name]
+    files = [originals.ORIGINAL_FILES[name]] if name in _ORIGINALS else FILES[name]
     return all(map(locate, files))

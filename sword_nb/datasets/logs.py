@@ -5,19 +5,20 @@
 # %% auto #0
 __all__ = ['LOGS', 'links', 'flights_nyc_2013', 'football_international', 'alliances', 'botnet_workstations']
 
-# %% ../../nbs/6-internals/datasets/05_logs.ipynb #1cd40d65
+# %% ../../nbs/6-internals/datasets/05_logs.ipynb #379dd867
 import warnings
 from collections.abc import Callable, Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
+from ..core.calendar import index_at
 from ..core.checks import one_of
 from ..core.labelled import KnownEvent, LabelledStream
-from ..core.snapshots import Snapshot
 from .downloads import paths
-from .events import check_nodes, cut, event_index, label
+from .events import check_nodes, cut, label
 
 # %% ../../nbs/6-internals/datasets/05_logs.ipynb #a32db9aa
 class _Dated(NamedTuple):
@@ -239,17 +240,16 @@ def links(name: str, *, download: bool = True) -> pd.DataFrame:
     table = _LOGS[name].read(*paths(name, download))
     return table.sort_values(["time", "source", "target"], ignore_index=True)
 
-# %% ../../nbs/6-internals/datasets/05_logs.ipynb #6bc986c8
-_PERIODS = {"1d": pd.DateOffset(days=1), "1y": pd.DateOffset(years=1)}
+# %% ../../nbs/6-internals/datasets/05_logs.ipynb #9b4ff87a
 _TOLERANCE = 2  # a pact that ends is first missing in the year after, and may be seen a year later
 
 
-def _placed(event: _Dated, snapshots: Sequence[Snapshot], every: str) -> KnownEvent:
+def _placed(event: _Dated, times: Sequence[datetime]) -> KnownEvent:
     return KnownEvent(
         start=pd.Timestamp(event.start),
         end=pd.Timestamp(event.end),
-        first=event_index(snapshots, event.start, _PERIODS[every]),
-        last=event_index(snapshots, event.end, _PERIODS[every]),
+        first=index_at(times, event.start),
+        last=index_at(times, event.end),
         kind=event.kind,
         rank="major" if event.major else "neutral",
         what=event.what,
@@ -261,7 +261,8 @@ def _stream(name: str, nodes: str, download: bool) -> LabelledStream:
     check_nodes(nodes)
     log = _LOGS[name]
     snapshots = cut(links(name, download=download), log.every)
-    known = [_placed(event, snapshots, log.every) for event in log.events]
+    times = [snapshot.time for snapshot in snapshots]
+    known = [_placed(event, times) for event in log.events]
     major = {event.first: event.what for event in known if event.rank == "major"}
     stream = label(
         snapshots, major, nodes=nodes, tolerance=_TOLERANCE, name=name, credit=log.credit

@@ -32,7 +32,7 @@ _MIT_EVENTS = {
     "2005-03-21": "spring break begins",
 }
 
-# %% ../../nbs/6-internals/datasets/04_stand_ins.ipynb #9d3508c1
+# %% ../../nbs/6-internals/datasets/04_stand_ins.ipynb #7df65a76
 def mit_2004(*, nodes: str = "all", download: bool = True) -> LabelledStream:
     """Daily proximity in the MIT Reality Mining study, from 15 September 2004.
 
@@ -53,10 +53,10 @@ def mit_2004(*, nodes: str = "all", download: bool = True) -> LabelledStream:
         "Eagle and Pentland (2006), from the R package CPDstergm (GPL-3). Events: Peel and "
         "Clauset (2015), as listed in ali-izhar/two-count-baseline; Thanksgiving by the calendar."
     )
-    events = place(days, _MIT_EVENTS, pd.DateOffset(days=1))
+    events = place(days, _MIT_EVENTS)
     return label(days, events, nodes=nodes, tolerance=5, name="mit_2004", credit=credit)
 
-# %% ../../nbs/6-internals/datasets/04_stand_ins.ipynb #0d276a69
+# %% ../../nbs/6-internals/datasets/04_stand_ins.ipynb #43324fcc
 def askubuntu(*, nodes: str = "all", download: bool = True) -> LabelledStream:
     """Who answered whom on Ask Ubuntu, by month.
 
@@ -69,10 +69,10 @@ def askubuntu(*, nodes: str = "all", download: bool = True) -> LabelledStream:
     links = originals.unix_links(path, ["source", "target", "time"])
     months = cut(links, "1mo", empty="drop")
     credit = "SNAP; Paranjape, Benson and Leskovec (2017). Events: the SWORD paper."
-    events = place(months, originals.UBUNTU_RELEASES, pd.DateOffset(months=1))
+    events = place(months, originals.UBUNTU_RELEASES)
     return label(months, events, nodes=nodes, tolerance=2, name="askubuntu", credit=credit)
 
-# %% ../../nbs/6-internals/datasets/04_stand_ins.ipynb #b631084e
+# %% ../../nbs/6-internals/datasets/04_stand_ins.ipynb #e3bc9024
 def enron_executives(*, nodes: str = "all", download: bool = True) -> LabelledStream:
     """Mail among Enron's executives, by week from Monday.
 
@@ -88,7 +88,7 @@ def enron_executives(*, nodes: str = "all", download: bool = True) -> LabelledSt
         "Priebe, Conroy, Marchette and Park (2005). Events: the SWORD author's week numbers, "
         "turned into dates (model-labelled)."
     )
-    events = place(weeks, originals.ENRON_EVENTS, pd.DateOffset(weeks=1))
+    events = place(weeks, originals.ENRON_EVENTS)
     return label(weeks, events, nodes=nodes, tolerance=4, name="enron_executives", credit=credit)
 
 # %% ../../nbs/6-internals/datasets/04_stand_ins.ipynb #a6f8a6bd
@@ -116,7 +116,7 @@ def shipped_uci() -> Path | None:
     path = package and package / "generators/datasets/collegemsg/collegemsg.csv.gz"
     return path if path and path.is_file() else None
 
-# %% ../../nbs/6-internals/datasets/04_stand_ins.ipynb #379a8b77
+# %% ../../nbs/6-internals/datasets/04_stand_ins.ipynb #e2728894
 def uci_messages(*, nodes: str = "all", download: bool = True) -> LabelledStream:
     """Private messages among students of the University of California, Irvine, by day.
 
@@ -134,10 +134,10 @@ def uci_messages(*, nodes: str = "all", download: bool = True) -> LabelledStream
     days = cut(links, "1d")
     dates = {"2004-06-18": "the spring term ends", "2004-09-19": "the fall term is about to begin"}
     credit = "Panzarasa, Opsahl and Carley (2009). Events: the LAD authors, Huang et al. (2020)."
-    events = place(days, dates, pd.DateOffset(days=1))
+    events = place(days, dates)
     return label(days, events, nodes=nodes, tolerance=5, name="uci_messages", credit=credit)
 
-# %% ../../nbs/6-internals/datasets/04_stand_ins.ipynb #d1cdb863
+# %% ../../nbs/6-internals/datasets/04_stand_ins.ipynb #f9b6a9f2
 def primary_school(*, nodes: str = "all", download: bool = True) -> LabelledStream:
     """Face-to-face contacts in a French primary school, in bins of five minutes.
 
@@ -157,7 +157,7 @@ def primary_school(*, nodes: str = "all", download: bool = True) -> LabelledStre
         "SocioPatterns; Stehlé et al. (2011); CC BY-NC-SA. Events: that paper's timetable, "
         "as listed in ali-izhar/two-count-baseline."
     )
-    events = place(bins, lunches, pd.DateOffset(minutes=5))
+    events = place(bins, lunches)
     return label(bins, events, nodes=nodes, tolerance=3, name="primary_school", credit=credit)
 
 # %% ../../nbs/6-internals/datasets/04_stand_ins.ipynb #930396ae
