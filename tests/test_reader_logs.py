@@ -179,7 +179,7 @@ def test_unique_reviewers_and_one_sender_are_still_nodes_but_get_a_note():
 def test_names_that_leave_a_choice_stop_the_read():
     with pytest.raises(ValueError, match="the target could be 'movieId' or 'tag'"):
         read("userId,movieId,tag,timestamp\n" + written("{u},{v},t{u},{s}"))
-    with pytest.raises(ValueError, match="line 50 lists other fields"):
+    with pytest.raises(ValueError, match="line 50: it lists other fields"):
         read("#Fields: t src dst\n" + written("{s} {u} {v}") + "#Fields: t dst src\n1706500000 1 2")
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MAX_BINS', 'Every', 'parse_every', 'bin_number', 'bin_edges', 'suggest_every']
 
-# %% ../../nbs/6-internals/reader/06_bins.ipynb #70b58487
+# %% ../../nbs/6-internals/reader/06_bins.ipynb #731b8185
 import math
 import re
 from dataclasses import dataclass
@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.calendar import MONTH, Calendar
 from .clock import DAY, HOUR, SECOND, Clock
 from .workspace import shown
 
@@ -25,7 +26,7 @@ _WIDTHS |= {"mo": 2_629_746 * SECOND, "y": 31_556_952 * SECOND}  # on average
 _SPELLINGS = {"sec": "s", "second": "s", "minute": "min", "hr": "h", "hour": "h", "day": "d"}
 _SPELLINGS |= {"wk": "w", "week": "w", "mon": "mo", "month": "mo", "yr": "y", "year": "y"}
 
-# %% ../../nbs/6-internals/reader/06_bins.ipynb #107dbb51
+# %% ../../nbs/6-internals/reader/06_bins.ipynb #60eae5a3
 @dataclass(frozen=True)
 class Every:
     "The size of a bin: `count` of a calendar `unit`, or a bare number if the unit is empty."
@@ -51,9 +52,8 @@ class Every:
         "The bins in the next cycle of the calendar (a day, a week or a year), if that is whole."
         if not self.unit:
             return None
-        cycle = DAY if self.width < DAY else 7 * DAY
-        bins = 12 / self.months if self.months else cycle / self.width
-        return int(bins) if bins > 1 and bins.is_integer() else None
+        step = self.months * MONTH or timedelta(microseconds=self.width)
+        return Calendar(step, self.months).period
 
 # %% ../../nbs/6-internals/reader/06_bins.ipynb #8ca984a5
 def parse_every(every: Any) -> Every | None:

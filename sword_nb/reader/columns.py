@@ -4,9 +4,9 @@
 
 # %% auto #0
 __all__ = ['ENOUGH_ROWS', 'INCOMING', 'Sample', 'flaw', 'find_time', 'Columns', 'column_name', 'given_column', 'find_columns',
-           'match_columns', 'column_notes']
+           'same_columns', 'match_columns', 'column_notes']
 
-# %% ../../nbs/6-internals/reader/15_columns.ipynb #e1673aec
+# %% ../../nbs/6-internals/reader/15_columns.ipynb #28d0067b
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from itertools import combinations
 from statistics import median_low
 
+from ..core.text import Note
 from .dialect import column_kinds
 from sword_nb.reader.headers import (
     are_two_kinds,
@@ -281,8 +282,8 @@ def _named_ends(table: Table, header: list[str], sample: Sample, roles: dict[str
         fit = [j for j in found if not flaw(sample, j) and sample.kinds[j] != "empty"]
         _fill(table, roles, role, fit or found)
 
-# %% ../../nbs/6-internals/reader/15_columns.ipynb #1ed33ecd
-def _by_name(table: Table, sample: Sample, roles: dict[str, int], options: Options) -> None:
+# %% ../../nbs/6-internals/reader/15_columns.ipynb #26f6f292
+def _by_name(table: Table, sample: Sample, roles: dict[str, int]) -> None:
     "Fill in the roles that the header names. Keys inside an object count after all others."
     whole = table.header or []
     n_outer = table.outer or len(whole)
@@ -294,12 +295,7 @@ def _by_name(table: Table, sample: Sample, roles: dict[str, int], options: Optio
     filled = [j for j in range(len(whole)) if sample.kinds[j] != "empty"]
     _fill(table, roles, "weight", [j for j in filled if weight_rank(outer[j]) == 0])
     amounts = [j for j in filled if weight_rank(outer[j]) == 1 and j not in roles.values()]
-    if options.earlier is None:  # a run that resumes does as the first one did
-        amounts = [j for j in amounts if len(sample.numbers(j)) >= 0.9 * len(sample.values[j])]
-    else:
-        amounts = [
-            j for j in amounts if options.earlier.get("amounts") and sample.kinds[j] == "number"
-        ]
+    amounts = [j for j in amounts if len(sample.numbers(j)) >= 0.9 * len(sample.values[j])]
     _fill(table, roles, "weight", amounts if len(amounts) == 1 else [])
 
 # %% ../../nbs/6-internals/reader/15_columns.ipynb #c9b8349a
@@ -499,7 +495,7 @@ def _unnamed_weight(table: Table, sample: Sample, rest: list[int]) -> int:
         return NONE
     return NONE if flaw(sample, rest[0]) == "holds ports" else rest[0]
 
-# %% ../../nbs/6-internals/reader/15_columns.ipynb #7942b222
+# %% ../../nbs/6-internals/reader/15_columns.ipynb #face569a
 def find_columns(table: Table, options: Options, labels: list[str]) -> Columns:
     "The role of each column of `table`, which is one of the files `labels`."
     sample = Sample(table.sample, len(table.types))
@@ -512,7 +508,7 @@ def find_columns(table: Table, options: Options, labels: list[str]) -> Columns:
     date = _split_date(table, sample, roles)
     roles |= {"time" if k == 0 else f"date {k}": j for k, j in enumerate(date)}
     if table.header:
-        _by_name(table, sample, roles, options)
+        _by_name(table, sample, roles)
         _own_log(table, sample, roles)
     aside = [0] if table.header and not table.header[0] else []  # the index of pandas or R
 
@@ -529,8 +525,7 @@ def find_columns(table: Table, options: Options, labels: list[str]) -> Columns:
     aside += clock
     _find_nodes(table, sample, roles, free("empty", "clock"))
     rest = [j for j in free("empty", "clock") if j > roles["target"]]
-    if (options.earlier or {}).get("amounts", True):
-        roles.setdefault("weight", _unnamed_weight(table, sample, rest))
+    roles.setdefault("weight", _unnamed_weight(table, sample, rest))
     used = {role: j for role, j in roles.items() if j != NONE}
     single = {role: used.get(role) for role in ("source", "time", "weight", "until", "direction")}
     more = tuple(j for role, j in used.items() if role.startswith("target "))
@@ -538,7 +533,7 @@ def find_columns(table: Table, options: Options, labels: list[str]) -> Columns:
         target=used["target"], clock=clock, date=(*date[1:],), more_targets=more, **single
     )
 
-# %% ../../nbs/6-internals/reader/15_columns.ipynb #a4b707ac
+# %% ../../nbs/6-internals/reader/15_columns.ipynb #5a973bc4
 def _by_key(columns: Columns, model: Table, table: Table) -> Columns:
     "The `columns` of `model` in another JSON `table`. NONE stands for a key that it lacks."
     places = {name: j for j, name in enumerate(table.header or [])}
@@ -551,6 +546,17 @@ def _by_key(columns: Columns, model: Table, table: Table) -> Columns:
 
 def _positions(role: int | tuple[int, ...] | None) -> tuple[int, ...]:
     return role if isinstance(role, tuple) else () if role is None else (role,)
+
+
+def same_columns(columns: Columns, model: Table, table: Table) -> Columns | None:
+    "The `columns` of `model` in a later piece of its log; None if that is laid out otherwise."
+    if table.header == model.header and len(table.types) == len(model.types):
+        return columns
+    if not (table.header and model.header):
+        return None
+    keyed = _by_key(columns, model, table)
+    complete = all(NONE not in _positions(role) for role in vars(keyed).values())
+    return keyed if complete or (table.sparse and keyed.time != NONE) else None
 
 
 def _model(tables: list[Table], options: Options, labels: list[str]) -> tuple[Table, Columns]:
@@ -588,7 +594,7 @@ def match_columns(tables: list[Table], options: Options, labels: list[str]) -> l
         found.append(own)
     return found
 
-# %% ../../nbs/6-internals/reader/15_columns.ipynb #9376b1e0
+# %% ../../nbs/6-internals/reader/15_columns.ipynb #b26401c6
 def _may_be_two_kinds(table: Table, sample: Sample, i: int, j: int) -> bool:
     "Whether two ends are numbers of one range, with no sign that they count the same things."
     if not (sample.numeric(i) and sample.numeric(j)) or _is_konect(table) or table.nodes:
@@ -603,26 +609,28 @@ def _may_be_two_kinds(table: Table, sample: Sample, i: int, j: int) -> bool:
     return not (common or all(end_columns(names)))
 
 
-def _notes_on_ends(table: Table, columns: Columns, options: Options) -> Iterator[str]:
+def _notes_on_ends(table: Table, columns: Columns, options: Options) -> Iterator[Note]:
     if columns.source is None or NONE in (columns.source, columns.target):
         return
     sample, ends = Sample(table.sample, len(table.types)), (columns.source, columns.target)
     named = table.header and all(end_columns([table.header[j] for j in ends]))
     for j, given in zip(ends, (options.source, options.target), strict=True):
         if given is None and not named and (why := flaw(sample, j)):
-            yield (
+            yield Note(
+                "odd_node",
                 f"In the rows sampled, {column_name(table, j)} {why}, which is odd for a node. If "
-                "it is none, give source= and target= (--source, --target)."
+                "it is none, give source= and target= (--source, --target).",
             )
     if options.bipartite is None and _may_be_two_kinds(table, sample, *ends):
-        yield (
+        yield Note(
+            "two_kinds",
             f"A number in {column_name(table, ends[0])} and the same in "
             f"{column_name(table, ends[1])} are one node. If they are two kinds, such as users and "
-            "films, give bipartite=True (--bipartite)."
+            "films, give bipartite=True (--bipartite).",
         )
 
-# %% ../../nbs/6-internals/reader/15_columns.ipynb #b910cb84
-def column_notes(table: Table, columns: Columns, options: Options) -> Iterator[str]:
+# %% ../../nbs/6-internals/reader/15_columns.ipynb #568b56be
+def column_notes(table: Table, columns: Columns, options: Options) -> Iterator[Note]:
     "What the user should check about the choice of `columns`."
     yield from _notes_on_ends(table, columns, options)
     used = {j for role in vars(columns).values() for j in _positions(role)}
@@ -631,13 +639,20 @@ def column_notes(table: Table, columns: Columns, options: Options) -> Iterator[s
     ends = [name for j, name in unused.items() if is_end(name) and columns.time is not None]
     ends = [name for name in ends if time_rank(name) is not None or len(words(name)) == 1]
     if ends and options.until is None and columns.until is None and not table.roles:
-        yield f"Each link counts at its start; until={shown(ends[0])} (--until) makes it last."
+        yield Note(
+            "until",
+            f"Each link counts at its start; until={shown(ends[0])} (--until) makes it last.",
+        )
     copies = [x for j, x in unused.items() if plain_name(x) in ("cc", "bcc") and kinds[j] == "text"]
     if copies and options.target is None:
-        yield (
+        yield Note(
+            "copies",
             f"The names in {shown(copies[0])} get no links; a list for target= (--target, once for "
-            "each column) adds them."
+            "each column) adds them.",
         )
     amounts = [shown(name) for name in unused.values() if weight_rank(name) == 1]
     if amounts and columns.weight is None and options.weight is None:
-        yield f"Links are not weighted by {' or '.join(amounts)}; weight= (--weight) does that."
+        yield Note(
+            "amounts",
+            f"Links are not weighted by {' or '.join(amounts)}; weight= (--weight) does that.",
+        )

@@ -34,7 +34,7 @@ def _encoding(head: bytes) -> str:
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8"
 
-# %% ../../nbs/6-internals/reader/03_decoding.ipynb #4bacb0e3
+# %% ../../nbs/6-internals/reader/03_decoding.ipynb #723976f4
 _WINDOWS = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
 
 
@@ -59,8 +59,9 @@ def _decoded(
                 yield text.encode()
             except UnicodeEncodeError:
                 work.note(
+                    "encoding",
                     "Some text is not UTF-8 and was read as Windows-1252. If names look wrong, "
-                    "give encoding= (--encoding)."
+                    "give encoding= (--encoding).",
                 )
                 yield text.translate(_WINDOWS).encode(errors="replace")
 
@@ -92,16 +93,22 @@ def _is_plain(path: Path, label: str) -> bool:
             return False
     return True
 
-# %% ../../nbs/6-internals/reader/03_decoding.ipynb #5f44027b
+# %% ../../nbs/6-internals/reader/03_decoding.ipynb #a225ca1b
 def plain_text(
-    path: Path, label: str, encoding: str | None, work: Workspace, *, lines: bool = True
+    path: Path,
+    label: str,
+    encoding: str | None,
+    work: Workspace,
+    *,
+    lines: bool = True,
+    is_text: bool = False,
 ) -> Path:
     "The text of `path` in UTF-8, with line feeds and no byte-order mark. `lines` may be limited."
     with path.open("rb") as file:
         head = file.read(4096)
-    found = encoding or _encoding(head)
+    found = encoding or ("utf-8" if is_text else _encoding(head))
     controls = len(re.findall(rb"[\x00-\x08\x0e-\x1a]", head))
-    if not encoding and found == "utf-8" and controls > max(8, len(head) / 16):
+    if not (encoding or is_text) and found == "utf-8" and controls > max(8, len(head) / 16):
         raise ValueError(
             f"{label} is not text, nor a format that the reader knows; "
             "export it as CSV, Parquet, JSON Lines or xlsx"

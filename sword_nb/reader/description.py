@@ -5,15 +5,18 @@
 # %% auto #0
 __all__ = ['Description', 'columns_note']
 
-# %% ../../nbs/6-internals/reader/20_description.ipynb #c2
-from dataclasses import dataclass, field, fields
+# %% ../../nbs/6-internals/reader/20_description.ipynb #eff27763
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
+from ..core.text import Note, counted, note_code, plain_value
 from .clock import time_text
 from .times import NUMBER_FORMATS
-from .workspace import counted, shown
+from .workspace import shown
 
-# %% ../../nbs/6-internals/reader/20_description.ipynb #c3
+# %% ../../nbs/6-internals/reader/20_description.ipynb #0b6163ab
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Description:
     """What the reader understood. Print it, or use `to_dict`.
@@ -45,44 +48,43 @@ class Description:
     gaps: list[tuple[Any, Any, int]]  # start, end and bins of the ten longest
     unfinished: bool
     notes: list[str]
-    reading: dict[str, Any] = field(default_factory=dict)  # for a later run's `earlier`
+    reading: dict[str, Any] = field(default_factory=dict)  # a `Settled`, for later runs
 
     def to_dict(self) -> dict[str, Any]:
         "The fields, with times as ISO text: ready for JSON."
-        return _plain(self)
+        gaps = [{"start": start, "end": end, "bins": bins} for start, end, bins in self.gaps]
+        return dict(plain_value(vars(self) | {"gaps": gaps}))
+
+    def facts(self) -> list[tuple[str, str]]:
+        "What was read, as labels and words. An empty label continues the one above it."
+        return _facts(self)
 
     def __repr__(self) -> str:
-        return "\n".join(f"{label:<11}{text}" for label, text in _lines(self))
+        suggested = f"--every {self.suggested_every}" if self.suggested_every else "none"
+        notes = [("note", note) for note in self.notes if note_code(note) != "columns"]
+        lines = [*self.facts(), ("suggested", suggested), *notes]
+        return "\n".join(f"{label:<11}{text}" for label, text in lines)
 
-# %% ../../nbs/6-internals/reader/20_description.ipynb #ad0c2238
-def _plain(about: Description) -> dict[str, Any]:
-    plain = {one.name: _iso(getattr(about, one.name)) for one in fields(about)}
-    gaps = [{"start": _iso(a), "end": _iso(b), "bins": bins} for a, b, bins in about.gaps]
-    return plain | {"gaps": gaps}
-
-
-def _column(about: Description, role: str) -> str:
+# %% ../../nbs/6-internals/reader/20_description.ipynb #dd14268e
+def _column(header: list[str] | None, columns: Mapping[str, Any], role: str) -> str:
     "The columns that play `role`, in words."
-    if about.columns.get(role) is None:
+    if columns.get(role) is None:
         return {"time": "each snapshot's name", "source": "each file's name"}.get(role, "none")
     more = {"time": ("date", "clock"), "target": ("more_targets",)}.get(role, ())
-    used = [about.columns[role], *(j for name in more for j in about.columns.get(name, ()))]
-    names = dict(enumerate(about.header or []))
+    used = [columns[role], *(j for name in more for j in columns.get(name, ()))]
+    names = dict(enumerate(header or []))
     return " and ".join(shown(names[j], 40) if names.get(j) else f"column {j}" for j in used)
 
 
-def _time_reading(about: Description) -> str:
+def _time_reading(time_format: str, day_first: bool | None) -> str:
     "How the times were read, in words."
-    order = {None: "", True: ", day first", False: ", month first"}[about.day_first]
-    dates = "dates" if about.time_format == "date" else f"dates as {shown(about.time_format)}"
-    return NUMBER_FORMATS.get(about.time_format, dates + order)
+    order = {None: "", True: ", day first", False: ", month first"}[day_first]
+    dates = "dates" if time_format == "date" else f"dates as {shown(time_format)}"
+    return NUMBER_FORMATS.get(time_format, dates + order)
 
-# %% ../../nbs/6-internals/reader/20_description.ipynb #c4
-def _iso(value: Any) -> Any:
-    return value.isoformat() if hasattr(value, "isoformat") else value
-
-
-def _lines(about: Description) -> list[tuple[str, str]]:
+# %% ../../nbs/6-internals/reader/20_description.ipynb #9e21f2e0
+def _facts(about: Description) -> list[tuple[str, str]]:
+    column = partial(_column, about.header, about.columns)
     zone = f" ({about.timezone})" if about.timezone else ""
     gaps = [f"{counted(n, 'bin')} from {time_text(a)} to {time_text(b)}" for a, b, n in about.gaps]
     size = f"of {about.every}" if about.every else "(one for each time)"
@@ -91,29 +93,31 @@ def _lines(about: Description) -> list[tuple[str, str]]:
         if about.first is None
         else f"{time_text(about.first)} to {time_text(about.last)}{zone}"
     )
-    lines = [
+    return [
         ("data", about.name),
         ("format", about.format + f", {about.files} files" * (about.files > 1)),
-        ("source", _column(about, "source")),
-        ("target", _column(about, "target")),
-        ("time", f"{_column(about, 'time')}: {_time_reading(about)}"),
-        *[("until", _column(about, "until"))] * (about.columns.get("until") is not None),
-        ("weight", _column(about, "weight")),
+        ("source", column("source")),
+        ("target", column("target")),
+        ("time", f"{column('time')}: {_time_reading(about.time_format, about.day_first)}"),
+        *[("until", column("until"))] * (about.columns.get("until") is not None),
+        ("weight", column("weight")),
         ("rows", f"{about.rows:,}" + f", and {about.skipped:,} skipped" * bool(about.skipped)),
         ("nodes", f"{about.nodes:,}"),
         ("range", span),
         ("bins", f"{about.bins:,} {size}, {about.empty_bins:,} empty"),
         *(("" if i else "gaps", gap) for i, gap in enumerate(gaps[:3] or ["none"])),
-        ("suggested", f"--every {about.suggested_every}" if about.suggested_every else "none"),
     ]
-    return lines + [("note", note) for note in about.notes[1:]]  # the first names the columns
 
-# %% ../../nbs/6-internals/reader/20_description.ipynb #c5
-def columns_note(about: Description) -> str:
+# %% ../../nbs/6-internals/reader/20_description.ipynb #30f802c1
+def columns_note(
+    header: list[str] | None, columns: Mapping[str, Any], time_format: str, day_first: bool | None
+) -> Note:
     "The sentence that says which columns were taken."
-    used = [role for role in ("until", "weight") if about.columns.get(role) is not None]
-    others = "".join(f", {role}: {_column(about, role)}" for role in used)
-    return (
-        f"Source: {_column(about, 'source')}, target: {_column(about, 'target')}, "
-        f"time: {_column(about, 'time')} ({_time_reading(about)}){others}."
+    column = partial(_column, header, columns)
+    used = [role for role in ("until", "weight") if columns.get(role) is not None]
+    others = "".join(f", {role}: {column(role)}" for role in used)
+    return Note(
+        "columns",
+        f"Source: {column('source')}, target: {column('target')}, "
+        f"time: {column('time')} ({_time_reading(time_format, day_first)}){others}.",
     )

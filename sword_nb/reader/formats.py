@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['LIST_MARK', 'cell_text', 'parquet_table', 'pandas_table', 'polars_table', 'python_table', 'workbook_table']
 
-# %% ../../nbs/6-internals/reader/11_formats.ipynb #86e3f348
+# %% ../../nbs/6-internals/reader/11_formats.ipynb #7f078453
 import warnings
 import zipfile
 from collections import deque
@@ -226,7 +226,7 @@ def _choose_sheet(book: Any, label: str, options: Options) -> Any:
 class _WhichSheet(ValueError):
     "Tells the reader's own refusal from the errors of a damaged workbook."
 
-# %% ../../nbs/6-internals/reader/11_formats.ipynb #52e6f0df
+# %% ../../nbs/6-internals/reader/11_formats.ipynb #414742f4
 def _above_summary(
     rows: Iterable[list[str]], sample: list[list[str]], work: Workspace
 ) -> Iterator[list[str]]:
@@ -238,7 +238,10 @@ def _above_summary(
     start = summary_start(list(last), sample)
     yield from islice(last, start)
     if start < len(last):
-        work.note(f"Skipped the summary below the table, from {shown(' '.join(last[start]))} on.")
+        work.note(
+            "summary",
+            f"Skipped the summary below the table, from {shown(' '.join(last[start]))} on.",
+        )
 
 
 def _sheet_table(sheet: Any, label: str, options: Options, work: Workspace) -> Table:

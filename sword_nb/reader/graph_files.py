@@ -55,7 +55,7 @@ def graph_table(graphs: list[Any], label: str, form: str, work: Workspace) -> Ta
     table = _edge_table(edges, nodes, label, form, work)
     return replace(table, directed=any(graph.is_directed() for graph in graphs))
 
-# %% ../../nbs/6-internals/reader/13_graph_files.ipynb #8db75a2e
+# %% ../../nbs/6-internals/reader/13_graph_files.ipynb #f44aa4ec
 def _are_positions(ids: Iterable[str]) -> bool:
     numbers = {text.removeprefix("n") for text in ids}
     return any(numbers == {str(k + first) for k in range(len(numbers))} for first in (0, 1))
@@ -74,18 +74,19 @@ def name_by_labels(tables: list[Table], work: Workspace) -> None:
     if not all(table.outer != len(table.types) for table in graphs):
         if unstable:
             work.note(
+                "labels",
                 "Node ids change their labels from file to file, but some labels are missing or "
-                "repeated, so the ids are the nodes. Give each node a label of its own."
+                "repeated, so the ids are the nodes. Give each node a label of its own.",
             )
     elif any(node != label for node, label in seen.items()) and (
         unstable or all(_are_positions(table.labels) for table in graphs)
     ):
-        work.used_rule("nodes are named by their labels")
+        work.used_rule("nodes are named by their labels", since=2)
         for table in graphs:
             table.roles |= {"source": len(table.types) - 2, "target": len(table.types) - 1}
             table.nodes = list(table.labels.values())
 
-# %% ../../nbs/6-internals/reader/13_graph_files.ipynb #8edfd9fd
+# %% ../../nbs/6-internals/reader/13_graph_files.ipynb #2fb42d5d
 def _node_label(data: dict[str, Any]) -> str:
     named = {str(key).lower(): value for key, value in data.items()}
     return cell_text(named.get("name", named.get("label"))).strip()
@@ -94,7 +95,7 @@ def _node_label(data: dict[str, Any]) -> str:
 def _graphml_table(graph: Any, label: str, work: Workspace) -> Table:
     defaults = graph.graph.get("edge_default", {})
     if defaults.get("weight", 1) != 1:
-        work.used_rule("edges take their default weight")
+        work.used_rule("edges take their default weight", since=2)
     edges = [(u, v, defaults | data) for u, v, data in graph.edges(data=True)]
     labels = {node: _node_label(data) for node, data in graph.nodes(data=True)}
     times = (cell_text(x) for key, x in graph.graph.items() if time_rank(str(key)) == 0)
@@ -117,7 +118,7 @@ def graphml_tables(path: Path, label: str, work: Workspace) -> list[Table]:
         ) from error
     if len(graphs) == 1:
         return [_graphml_table(graphs[0], label, work)]
-    work.used_rule("every graph of a file is read")
+    work.used_rule("every graph of a file is read", since=2)
     return [_graphml_table(one, f"{label}, graph {k}", work) for k, one in enumerate(graphs)]
 
 # %% ../../nbs/6-internals/reader/13_graph_files.ipynb #9d1fad9f
@@ -226,7 +227,7 @@ def gexf_table(path: Path, label: str, work: Workspace) -> Table:
             table.roles["until"] = header.index("end")
     return table
 
-# %% ../../nbs/6-internals/reader/13_graph_files.ipynb #bb474a4e
+# %% ../../nbs/6-internals/reader/13_graph_files.ipynb #ccba1e62
 MAX_MATRIX_NODES = 10_000_000  # a line of text can declare any number, and each gets a name
 
 
@@ -251,5 +252,5 @@ def matrix_table(path: Path, label: str, work: Workspace) -> Table:
     table = pandas_table(links if directed else links[links.source >= links.target], work)
     table.nodes = [str(k + 1) for k in range(height if height == width else 0)]
     table.label, table.format, table.unit = label, "Matrix Market", "entry"
-    work.used_rule("a matrix's size line is no link")
+    work.used_rule("a matrix's size line is no link", since=2)
     return replace(table, directed=directed, bipartite=height != width, roles={"time": NONE})

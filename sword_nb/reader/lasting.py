@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MAX_LASTING', 'NEVER', 'suggest_for_spans', 'spread_links', 'open_intervals']
 
-# %% ../../nbs/6-internals/reader/19_lasting.ipynb #d30972bf
+# %% ../../nbs/6-internals/reader/19_lasting.ipynb #c99f80b8
 import math
 from dataclasses import replace
 from typing import Any
@@ -13,17 +13,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.text import counted
 from .bins import MAX_BINS, Every, bin_edges, suggest_every
 from .clock import DAY
 from .columns import given_column
 from .formats import python_table
 from .graph_files import gephi_spells, in_time
+from .resuming import Resume
 from .rows import Rows
 from .tables import NONE, Row, Table
 from .timeline import between, sql_time, time_bounds
-from .workspace import Options, Workspace, counted
+from .workspace import Options, Workspace
 
-# %% ../../nbs/6-internals/reader/19_lasting.ipynb #6eb6d778
+# %% ../../nbs/6-internals/reader/19_lasting.ipynb #7ef75d1f
 MAX_LASTING = 100_000_000  # rows after spreading; they take 16 to 24 bytes each in the scratch file
 NEVER = 50 * 365 * DAY
 
@@ -38,7 +40,7 @@ def _close_ends(rows: Rows, work: Workspace) -> None:
         f"FROM ({rows.links})"
     )
     if far:
-        work.note(f"Read the end of {counted(far, 'link')}, decades ahead, as no end.")
+        work.note("open_ends", f"Read the end of {counted(far, 'link')}, decades ahead, as no end.")
     end = f"greatest(t, if(u IS NOT NULL AND {real}, u, {sql_time(last or 0)}))"
     work.db.execute(f"CREATE TABLE spans AS SELECT * REPLACE ({end} AS u) FROM ({rows.links})")
 
@@ -60,11 +62,11 @@ def _bin_starts(rows: Rows, every: Every | None, work: Workspace) -> NDArray[Any
     query = f"SELECT t FROM clipped UNION SELECT u FROM clipped ORDER BY 1 LIMIT {MAX_BINS + 1}"
     return np.asarray(work.db.execute(query).fetchnumpy()["t"])
 
-# %% ../../nbs/6-internals/reader/19_lasting.ipynb #fcf9ba30
+# %% ../../nbs/6-internals/reader/19_lasting.ipynb #f984bd19
 def spread_links(rows: Rows, every: Every | None, options: Options, work: Workspace) -> str:
     "A query with a row for each link of `rows` in each of its bins."
     _close_ends(rows, work)
-    low, high, _ = time_bounds(replace(options, first_bin=None), every, rows.clock)
+    low, high, _ = time_bounds(options, Resume(), every, rows.clock)
     start = f"greatest(t, least(u, {sql_time(low)}))" if math.isfinite(low) else "t"
     end = f"least(u, greatest(t, {sql_time(high)}))" if math.isfinite(high) else "u"
     cut = f"SELECT source, target, {start} AS t, {end} AS u, w FROM spans"
@@ -84,7 +86,7 @@ def spread_links(rows: Rows, every: Every | None, options: Options, work: Worksp
             f"the links last for {total:,} bins in all, and the limit is {MAX_LASTING:,}; give a "
             "larger every= (--every), or cut the range with start= and end= (--start, --end)"
         )
-    work.used_rule("links last until their end")
+    work.used_rule("links last until their end", since=2)
     each = "SELECT *, unnest(generate_series(first_bin, last_bin)) AS bin FROM ranges"
     return f"""
         SELECT source, target, greatest(t, start) AS t, w FROM ({each}) JOIN bin_starts USING (bin)

@@ -92,7 +92,7 @@ def records_table(records: list[Any], work: Workspace) -> Table:
     table = python_table(rows, shape.header, shape.width, "the list", "list of rows", work)
     return replace(table, outer=shape.outer, opened=shape.opened)
 
-# %% ../../nbs/6-internals/reader/12_records.ipynb #34944cc6
+# %% ../../nbs/6-internals/reader/12_records.ipynb #500559e1
 def _record(text: str) -> Any:
     try:
         return json.loads(text.strip().rstrip(","), parse_int=str, parse_float=str)
@@ -100,8 +100,8 @@ def _record(text: str) -> Any:
         return None
 
 
-def _json_rows(lines: Iterable[str], shape: _Shape) -> Iterator[Row]:
-    for number, line in enumerate(lines, 1):
+def _json_rows(lines: Iterable[str], shape: _Shape, start: int = 1) -> Iterator[Row]:
+    for number, line in enumerate(lines, start):
         if line.strip() and not (is_comment(line) or is_decoration(line)):
             if isinstance(record := _record(line), dict | list):
                 yield shape.row(number, record)
@@ -109,9 +109,9 @@ def _json_rows(lines: Iterable[str], shape: _Shape) -> Iterator[Row]:
                 yield number, f"{shown(line.strip())} is not a JSON object", ()
 
 
-def _careful_sql(path: Path, shape: _Shape, work: Workspace) -> str:
+def _careful_sql(path: Path, shape: _Shape, start: int, work: Workspace) -> str:
     with path.open(encoding="utf-8", newline="\n") as file:
-        return rows_sql(_json_rows(file, shape), shape.width, work)
+        return rows_sql(_json_rows(file, shape, start), shape.width, work)
 
 # %% ../../nbs/6-internals/reader/12_records.ipynb #64c21285
 def _quick_sql(path: Path, shape: _Shape) -> str | None:
@@ -135,20 +135,15 @@ def _quick_sql(path: Path, shape: _Shape) -> str | None:
         f"AS records({', '.join(f'k{j}' for j in range(len(keys) or 1))}))"
     )
 
-# %% ../../nbs/6-internals/reader/12_records.ipynb #82881c0b
-def json_table(path: Path, label: str, work: Workspace) -> Table:
-    "A file with one JSON record to a line."
+# %% ../../nbs/6-internals/reader/12_records.ipynb #f0a00ad2
+def _sampled_lines(path: Path) -> list[str]:
     with path.open(encoding="utf-8", newline="\n") as file:
         head = list(islice(file, 300))
-    lines = head + spread_lines(path, len("".join(head).encode()))
-    shape = _Shape([_record(line) for line in lines])
-    check_width(shape.width, label)
-    if head and (shape.outer < 2 or head[0].strip() == "{"):
-        raise ValueError(
-            f"{label} is not JSON Lines, which has one link on each line; export it as that, as "
-            "an array of links, or as CSV"
-        )
-    rows = (row for _, problem, row in _json_rows(lines, shape) if not problem)
+    return head + spread_lines(path, len("".join(head).encode()))
+
+
+def _lines_table(label: str, shape: _Shape, path: Path, start: int, work: Workspace) -> Table:
+    rows = (row for _, problem, row in _json_rows(_sampled_lines(path), shape) if not problem)
     return Table(
         label=label,
         format="JSON Lines",
@@ -156,14 +151,29 @@ def json_table(path: Path, label: str, work: Workspace) -> Table:
         sample=[[cell.strip() for cell in row] for row in rows],
         types=["VARCHAR"] * shape.width,
         quick=_quick_sql(path, shape),
-        careful=cache(partial(_careful_sql, path, shape, work)),
-        first_line=partial(first_line, path, 0),
+        careful=cache(partial(_careful_sql, path, shape, start, work)),
+        first_line=partial(first_line, path, 0, start),
         outer=shape.outer,
         opened=shape.opened,
         sparse=bool(shape.columns),
+        is_json=True,
+        more_lines=partial(_lines_table, label, shape),
     )
 
-# %% ../../nbs/6-internals/reader/12_records.ipynb #8e78ffd7
+
+def json_table(path: Path, label: str, work: Workspace) -> Table:
+    "A file with one JSON record to a line."
+    lines = _sampled_lines(path)
+    shape = _Shape([_record(line) for line in lines])
+    check_width(shape.width, label)
+    if lines and (shape.outer < 2 or lines[0].strip() == "{"):
+        raise ValueError(
+            f"{label} is not JSON Lines, which has one link on each line; export it as that, as "
+            "an array of links, or as CSV"
+        )
+    return _lines_table(label, shape, path, 1, work)
+
+# %% ../../nbs/6-internals/reader/12_records.ipynb #df62a672
 def json_array_table(path: Path, label: str, work: Workspace) -> Table:
     "A file that is one JSON array of records."
     lines = work.new_file()
@@ -178,4 +188,4 @@ def json_array_table(path: Path, label: str, work: Workspace) -> Table:
     except (duckdb.InvalidInputException, UnicodeError) as error:
         cause = shown(str(error).partition(", at ")[2].partition("\n")[0] or "it is cut short", 100)
         raise ValueError(f"{label} is not valid JSON ({cause}); export it again") from None
-    return replace(json_table(lines, label, work), format="JSON array", unit="row")
+    return replace(json_table(lines, label, work), format="JSON array", unit="row", more_lines=None)
