@@ -1,6 +1,6 @@
-"""Programs written against release 0.1 keep working: its names, arguments and flags remain.
+"""Programs written against releases 0.1 and 0.2 keep working: their names, arguments and flags remain.
 
-`released_interface.json` lists them by the module that defined them. A star marks an argument that
+`released_interface*.json` list them by the module that defined them. A star marks an argument that
 is given by keyword only.
 """
 
@@ -13,10 +13,13 @@ from pathlib import Path
 
 import pytest
 
-RELEASED = json.loads(Path(__file__).with_name("released_interface.json").read_text())
+LISTS = sorted(Path(__file__).parent.glob("released_interface*.json"))
+RELEASES = [json.loads(path.read_text()) for path in LISTS]
+NAMES = sorted({entry for release in RELEASES for entry in release["names"].items()})
+FLAGS = sorted({entry for release in RELEASES for entry in release["flags"].items()})
 
 
-@pytest.mark.parametrize(("name", "arguments"), RELEASED["names"].items(), ids=RELEASED["names"])
+@pytest.mark.parametrize(("name", "arguments"), NAMES, ids=[name for name, _ in NAMES])
 def test_a_name_imports_from_its_old_home_with_its_arguments(name, arguments):
     thing = pkgutil.resolve_name(name)
     if not arguments:
@@ -27,7 +30,7 @@ def test_a_name_imports_from_its_old_home_with_its_arguments(name, arguments):
     assert set(arguments.replace("*", "").split()) <= set(parameters)
 
 
-@pytest.mark.parametrize(("command", "flags"), RELEASED["flags"].items(), ids=RELEASED["flags"])
+@pytest.mark.parametrize(("command", "flags"), FLAGS, ids=[name for name, _ in FLAGS])
 def test_a_command_keeps_its_flags(command, flags, sword, capsys):
     with pytest.raises(SystemExit):
         sword(command, "--help")
