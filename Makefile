@@ -73,7 +73,7 @@ nb: .venv/.dev
 # README read the stored results, so they come last.
 chapter_4 = $(wildcard $(foreach name,$(1),nbs/4-experiments/*_$(name).ipynb))
 LAST := $(call chapter_4,runtime_and_memory tables_cell_by_cell claims_one_by_one verdicts)
-MEASUREMENTS := $(shell grep -lF ex.save nbs/5-beyond/*.ipynb nbs/5-beyond/*/*.ipynb)
+MEASUREMENTS := $(shell grep -rlF --include="*.ipynb" --exclude-dir=".*" ex.save nbs/5-beyond)
 EXPERIMENTS := $(filter-out $(LAST),$(sort $(wildcard nbs/4-experiments/[0-9]*.ipynb)))
 
 experiments: .venv/.dev

@@ -20,22 +20,23 @@ if TYPE_CHECKING:
     from .base.detector import Detector as Detector
     from .base.detector import ThresholdDetector as ThresholdDetector
     from .base.detector import WindowDetector as WindowDetector
-    from .core.labelled import LabelledStream as LabelledStream
     from .base.results import Result as Result
     from .base.results import Step as Step
+    from .core.labelled import LabelledStream as LabelledStream
     from .core.snapshots import Snapshot as Snapshot
     from .method.moments import chebyshev_moments as chebyshev_moments
     from .method.spectra import wasserstein as wasserstein
     from .method.sword import Sword as Sword
+    from .method.wiring import Wiring as Wiring
     from .monitor.detector import Monitor as Monitor
-    from .periods.result import Periods as Periods
     from .nightly.delivery import past_findings as past_findings
+    from .nightly.live import Live as Live
+    from .periods.result import Periods as Periods
     from .pipeline.detection import detect as detect
     from .pipeline.detection import segment as segment
-    from .nightly.live import Live as Live
-    from .registry import load as load
     from .reader.reading import inspect_edges as inspect_edges
     from .reader.reading import read_edges as read_edges
+    from .registry import load as load
 
 _HOMES = {
     "Snapshot": "core.snapshots",
@@ -47,6 +48,7 @@ _HOMES = {
     "ThresholdDetector": "base.detector",
     "WindowDetector": "base.detector",
     "Sword": "method.sword",
+    "Wiring": "method.wiring",
     "LabelledStream": "core.labelled",
     "read_edges": "reader.reading",
     "inspect_edges": "reader.reading",

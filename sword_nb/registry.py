@@ -29,10 +29,10 @@ from .core.text import Note
 from .reader.reading import read_edges
 from .reader.stream import EdgeStream
 
-# %% ../nbs/6-internals/02_registry.ipynb #c4
+# %% ../nbs/6-internals/02_registry.ipynb #77922df8
 def detector_class(name: object) -> type[Detector]:
     "The detector of this package that has this name, in any letter case."
-    homes = dict.fromkeys(["Monitor", "Sword"], sword_nb)
+    homes = dict.fromkeys(["Monitor", "Sword", "Wiring"], sword_nb)
     homes |= {each: baselines for each in baselines.__all__ if each[0].isupper()}
     known = {each.lower(): each for each in homes}
     if (found := known.get(str(name).lower().replace("-", ""))) is None:

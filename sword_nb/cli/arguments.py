@@ -127,11 +127,11 @@ def _add_graph(parser: argparse.ArgumentParser) -> None:
         help="any other setting of the method; may be repeated",
     )
 
-# %% ../../nbs/6-internals/cli/01_arguments.ipynb #8c8b262f
+# %% ../../nbs/6-internals/cli/01_arguments.ipynb #425e64a1
 def _add_detector(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("detector").add_argument
     others = ", ".join(name.lower() for name in baselines.__all__ if name[0].isupper())
-    add("--detector", metavar="NAME", help=f"monitor (default), sword, {others}")
+    add("--detector", metavar="NAME", help=f"monitor (default), sword, wiring, {others}")
     add(
         "--run-length",
         type=_value,
