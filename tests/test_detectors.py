@@ -36,6 +36,7 @@ def discover():
 CLASSES = discover()
 ONLINE = [cls for cls in CLASSES if not getattr(cls, "looks_ahead", False)]
 BLIND = {"Constant", "Noise"}  # controls that do not look at the graphs
+SKETCHED = {"DeltaCon", "Monitor", "Wiring"}  # their scores rest on random hashes of the names
 
 # Settings that take other paths through the code than the defaults do.
 VARIANTS = {
@@ -49,6 +50,8 @@ VARIANTS = {
     "MMD": [{"window": 8, "lag": 0, "percentile": 90}],
     "TwoCount": [{"window": 1, "ref_window": 1, "burn_in": 2}, {"lag": 2, "node_scale": 0}],
     "Hamming": [{"window": 1, "ref_window": 1}, {"lag": 2}],
+    "NetLSD": [{"window": 2, "ref_window": 3, "method": "hutchinson"}],
+    "DeltaCon": [{"window": 2, "ref_window": 3, "groups": 3, "weighted": True}],
     "Constant": [{"burn_in": 9}],
 }
 each_class = pytest.mark.parametrize("cls", ONLINE, ids=lambda cls: cls.__name__)
@@ -151,9 +154,11 @@ def test_renaming_nodes_changes_nothing(cls):
     rng, names = np.random.default_rng(0), [f"node {i}" for i in range(120)]
     before = without_probes(cls).run(obvious())
     after = without_probes(cls).run([shuffled(graph, rng, names) for graph in obvious()])
-    if isinstance(cls(), ThresholdDetector):
+    if cls.__name__ not in SKETCHED:
         np.testing.assert_allclose(after.scores, before.scores, rtol=1e-6, atol=1e-10)
-    # Otherwise the score may rest on a random sketch of the names, and only the verdict is fixed.
+    elif isinstance(cls(), ThresholdDetector):  # a percentile also fires on the hashes' noise
+        assert np.nanargmax(after.scores[:86]) >= 80
+        return
     assert after.alarms == before.alarms
 
 

@@ -1,4 +1,4 @@
-"""The methods that the SWORD paper compares itself with, and four controls.
+"""The methods that the SWORD paper compares itself with or names, and four controls.
 
 Each loads on first use. Only TIRE needs PyTorch.
 """
@@ -14,9 +14,11 @@ if TYPE_CHECKING:
     from .controls import Hamming as Hamming
     from .controls import Noise as Noise
     from .controls import TwoCount as TwoCount
+    from .deltacon import DeltaCon as DeltaCon
     from .features import graph_features as graph_features
     from .lad import LAD as LAD
     from .mmd import MMD as MMD
+    from .netlsd import NetLSD as NetLSD
     from .scpd import SCPD as SCPD
     from .scpd import LADdos as LADdos
     from .tire import TIRE as TIRE
@@ -30,6 +32,8 @@ _HOMES = {
     "BOCPD": "bocpd",
     "MMD": "mmd",
     "TIRE": "tire",
+    "NetLSD": "netlsd",
+    "DeltaCon": "deltacon",
     "TwoCount": "controls",
     "Hamming": "controls",
     "Constant": "controls",

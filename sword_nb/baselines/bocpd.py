@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['BOCPD']
 
-# %% ../../nbs/2-baselines/05_bocpd.ipynb #c2
+# %% ../../nbs/2-baselines/05_bocpd.ipynb #03965f9e
 import math
 from typing import ClassVar
 
 import numpy as np
 
-from ..base.detector import Signatures
+from ..base.detector import Signatures, as_rows
 from .features import FeatureDetector
 from ..core.checks import real_number, whole_number
 from ..kernels.arrays import Floats
@@ -38,7 +38,10 @@ def _first_runs(max_runs: int, features: int) -> Floats:
     b[:] = _PRIOR_B
     return runs
 
-# %% ../../nbs/2-baselines/05_bocpd.ipynb #c5
+# %% ../../nbs/2-baselines/05_bocpd.ipynb #0cb07a36
+_FACTORS = 8  # so many share one logarithm, and their product stays within the range of a float
+
+
 @jit
 def _observe(runs: Floats, x: Floats) -> None:
     "Extend each run by `x`, and add the log density of its prediction to its log probability."
@@ -49,15 +52,18 @@ def _observe(runs: Floats, x: Floats) -> None:
         kappa = _PRIOR_KAPPA + length[r]
         a = _PRIOR_A + length[r] / 2
         shrink = kappa / (2 * (kappa + 1))
-        before = after = 1.0  # products of eight numbers, each far inside the range of a float
-        for j in range(len(x)):
-            gap = x[j] - m[r, j]
-            m[r, j] += gap / (kappa + 1)
-            before *= b[r, j]
-            b[r, j] += shrink * gap * gap
-            after *= b[r, j]
         constant = math.lgamma(a + 0.5) - math.lgamma(a) + math.log(shrink / math.pi) / 2
-        log_r[r] += len(x) * constant + a * math.log(before / after) - math.log(after) / 2
+        log_density = len(x) * constant
+        for first in range(0, len(x), _FACTORS):
+            before = after = 1.0
+            for j in range(first, min(first + _FACTORS, len(x))):
+                gap = x[j] - m[r, j]
+                m[r, j] += gap / (kappa + 1)
+                before *= b[r, j]
+                b[r, j] += shrink * gap * gap
+                after *= b[r, j]
+            log_density = log_density + a * math.log(before / after) - math.log(after) / 2
+        log_r[r] += log_density
         length[r] += 1
 
 # %% ../../nbs/2-baselines/05_bocpd.ipynb #c7
@@ -97,13 +103,22 @@ def _filter(table: Floats, runs: Floats, hazard: float) -> Floats:
             b[worst, j] = _PRIOR_B
     return scores
 
-# %% ../../nbs/2-baselines/05_bocpd.ipynb #c8
-class _RunLengthDetector(FeatureDetector):
-    "A detector whose score is the probability of a short run."
+# %% ../../nbs/2-baselines/05_bocpd.ipynb #2849e4bc
+class BOCPD(FeatureDetector):
+    """Bayesian online change point detection. The score is the probability of a recent change.
+
+    It is never below `hazard`, so choose a higher threshold, such as 0.5. The default threshold
+    is the paper's author's, and is not higher.
+
+    >>> sw.baselines.BOCPD(threshold=0.5).run(sw.synthetic.er()).alarms  # it changes at 50
+    [50]
+    """
 
     hazard: float = 0.1
     burn_in: int = 15
     max_runs: int = 128
+
+    default_threshold: ClassVar[float] = 0.1
 
     def __post_init__(self) -> None:
         real_number("hazard", self.hazard, low=0, high=1, open_low=True, open_high=True)
@@ -118,25 +133,12 @@ class _RunLengthDetector(FeatureDetector):
 
     def score(self, signatures: Signatures) -> Floats:
         "The probability, at each of the next snapshots, that the run is at most 4 long."
-        table = np.ascontiguousarray(signatures, dtype=np.float64)
+        table = as_rows(signatures)
         if "runs" not in self.state:
             self.state["runs"] = _first_runs(self.max_runs, table.shape[1])
         scores = _filter(table, self.state["runs"], float(self.hazard))
         scores[: max(self.burn_in - self.index, 0)] = np.nan
         return scores
-
-# %% ../../nbs/2-baselines/05_bocpd.ipynb #c10
-class BOCPD(_RunLengthDetector):
-    """Bayesian online change point detection. The score is the probability of a recent change.
-
-    It is never below `hazard`, so choose a higher threshold, such as 0.5. The default threshold
-    is the paper's author's, and is not higher.
-
-    >>> sw.baselines.BOCPD(threshold=0.5).run(sw.synthetic.er()).alarms  # it changes at 50
-    [50]
-    """
-
-    default_threshold: ClassVar[float] = 0.1
 
     def notes(self) -> list[str]:
         "Also says so if the threshold is one that every score passes."

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['CUSUM', 'EWMA']
 
-# %% ../../nbs/2-baselines/04_cusum_and_ewma.ipynb #c2
+# %% ../../nbs/2-baselines/04_cusum_and_ewma.ipynb #fde38338
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..base.alarms import NEVER, fires
-from ..base.detector import Decisions, Signatures
+from ..base.detector import Decisions, Signatures, ThresholdDetector, as_rows
 from .features import FeatureDetector
 from ..core.checks import real_number, whole_number
 from ..kernels.arrays import Floats
@@ -67,11 +67,11 @@ def _level_and_spread(early: Floats) -> tuple[Floats, Floats]:
         spread[j] = deviation if deviation >= _NO_SPREAD else 1.0
     return level, spread
 
-# %% ../../nbs/2-baselines/04_cusum_and_ewma.ipynb #74708deb
+# %% ../../nbs/2-baselines/04_cusum_and_ewma.ipynb #da01ed34
 def _advance(chart: "_Chart", signatures: Signatures, start: int, threshold: float) -> Decisions:
     "Chart the snapshots from the index `start` on."
     state = chart.state
-    table = np.asarray(signatures, np.float64)
+    table = as_rows(signatures)
     scores = np.full(len(table), np.nan)
     alarms = np.zeros(len(table), bool)
     skip = max(chart.burn_in - start, 0)  # the rows that belong to the burn-in
@@ -89,7 +89,15 @@ def _advance(chart: "_Chart", signatures: Signatures, start: int, threshold: flo
         state["last_alarm"] = first + last
     return Decisions(scores, np.full(len(table), threshold), alarms)
 
-# %% ../../nbs/2-baselines/04_cusum_and_ewma.ipynb #c7
+# %% ../../nbs/2-baselines/04_cusum_and_ewma.ipynb #9e532898
+def _joined(parts: list[Decisions]) -> Decisions:
+    return Decisions(
+        scores=np.concatenate([part.scores for part in parts]),
+        thresholds=np.concatenate([part.thresholds for part in parts]),
+        alarms=np.concatenate([part.alarms for part in parts]),
+    )
+
+
 class _Chart(FeatureDetector):
     burn_in: int = 10
 
@@ -112,6 +120,9 @@ class _Chart(FeatureDetector):
 
     def decide(self, signatures: Signatures) -> Decisions:
         "Chart the next snapshots, and start again from zero at each alarm."
+        kind = type(self)
+        if kind.score is not _Chart.score or kind.thresholds is not ThresholdDetector.thresholds:
+            return self._decide_each(signatures)
         waiting = self.warmup - self.index
         has_percentile = self.warmup > self.first_score
         if not (has_percentile and waiting > 0):
@@ -120,11 +131,20 @@ class _Chart(FeatureDetector):
         self.thresholds(head.scores)  # which stores the threshold, once it is known
         threshold = self.state.get("threshold", np.nan)
         tail = _advance(self, signatures[waiting:], self.warmup, threshold)
-        return Decisions(
-            scores=np.concatenate([head.scores, tail.scores]),
-            thresholds=np.concatenate([head.thresholds, tail.thresholds]),
-            alarms=np.concatenate([head.alarms, tail.alarms]),
-        )
+        return _joined([head, tail])
+
+    def _decide_each(self, signatures: Signatures) -> Decisions:
+        start = self.index
+        parts = []
+        try:
+            for t in range(len(signatures)):
+                self.index = start + t
+                parts.append(super().decide(signatures[t : t + 1]))
+                if parts[-1].alarms[0] and "sides" in self.state:
+                    self.state["sides"][:] = 0.0
+        finally:
+            self.index = start
+        return _joined(parts)
 
 # %% ../../nbs/2-baselines/04_cusum_and_ewma.ipynb #c8
 class CUSUM(_Chart):

@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['typical_steps', 'TwoCount', 'Constant', 'Noise', 'edge_keys', 'Hamming']
 
-# %% ../../nbs/2-baselines/08_controls.ipynb #e2a22218
+# %% ../../nbs/2-baselines/08_controls.ipynb #65da0fd2
+from itertools import chain, repeat
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..base.detector import Signature, Signatures, ThresholdDetector, WindowDetector
+from ..base.detector import Signature, Signatures, ThresholdDetector, WindowDetector, as_rows
 from .features import plain_adjacency
 from ..core.checks import real_number, whole_number
 from ..core.snapshots import Snapshot
@@ -37,23 +38,37 @@ def _scale(typical_step: float, given: float | None) -> float:
         return typical_step if typical_step > 0 else 1.0
     return given if given > 0 else np.inf
 
-# %% ../../nbs/2-baselines/08_controls.ipynb #c9
+# %% ../../nbs/2-baselines/08_controls.ipynb #a0626f03
 def _delayed(scores: Floats, lag: int) -> Floats:
     "Each score, `lag` snapshots later."
     return np.concatenate([np.full(lag, np.nan), scores])[: len(scores)]
 
+# %% ../../nbs/2-baselines/08_controls.ipynb #7bc81d49
+class TwoCount(WindowDetector):
+    """A control that compares the numbers of active nodes and of edges in two windows.
 
-class _CountDetector(WindowDetector):
-    "A detector that holds two windows of the numbers of active nodes and of edges."
+    >>> sw.baselines.TwoCount(threshold=5).run(sw.synthetic.er()).alarms  # it changes at 50
+    [50]
+    """
 
     window: int = 2
     ref_window: int = 5
     lag: int = 0
+    burn_in: int = 20
+    node_scale: float | None = None
+    edge_scale: float | None = None
+    cooldown: int = 6
+
+    default_percentile: ClassVar[float | None] = 80.0
 
     def __post_init__(self) -> None:
         whole_number("window", self.window)
         whole_number("ref_window", self.ref_window)
         whole_number("lag", self.lag, 0)
+        whole_number("burn_in", self.burn_in, 2)
+        for name in ("node_scale", "edge_scale"):
+            if getattr(self, name) is not None:
+                real_number(name, getattr(self, name), low=0)
         super().__post_init__()
 
     @property
@@ -69,29 +84,14 @@ class _CountDetector(WindowDetector):
         "The counts read no setting."
         return {}
 
-# %% ../../nbs/2-baselines/08_controls.ipynb #e4245e44
-class _ScaledCounts(_CountDetector):
-    "A detector that also learns the scales of its counts."
-
-    burn_in: int = 20
-    node_scale: float | None = None
-    edge_scale: float | None = None
-
-    def __post_init__(self) -> None:
-        whole_number("burn_in", self.burn_in, 2)
-        for name in ("node_scale", "edge_scale"):
-            if getattr(self, name) is not None:
-                real_number(name, getattr(self, name), low=0)
-        super().__post_init__()
-
     def scales(self) -> list[float]:
-        "What the two counts are divided by, from the snapshots so far."
-        nodes, edges = typical_steps(self.state["early"])
-        return [_scale(nodes, self.node_scale), _scale(edges, self.edge_scale)]
+        "What the counts are divided by, from the snapshots so far."
+        given = chain([self.node_scale, self.edge_scale], repeat(None))
+        return list(map(_scale, typical_steps(self.state["early"]), given))
 
     def score(self, signatures: Signatures) -> Floats:
         "The scores of the next snapshots."
-        table = np.asarray(signatures, np.float64)
+        table = as_rows(signatures)
         scores = np.empty(len(table))
         learning = min(self.burn_in - len(self.state.get("early", [])), len(table))
         for t in range(learning):
@@ -102,23 +102,10 @@ class _ScaledCounts(_CountDetector):
             scores[learning:] = super().score(table[learning:])
         return scores
 
-# %% ../../nbs/2-baselines/08_controls.ipynb #1495ae47
-class TwoCount(_ScaledCounts):
-    """A control that compares the numbers of active nodes and of edges in two windows.
-
-    >>> sw.baselines.TwoCount(threshold=5).run(sw.synthetic.er()).alarms  # it changes at 50
-    [50]
-    """
-
-    cooldown: int = 6
-
-    default_percentile: ClassVar[float | None] = 80.0
-
-    def compare_all(self, table: NDArray[Any]) -> Floats:
-        "The score of every row of a table of counts, at the scales known so far."
-        if len(table) < self.span:
-            return np.full(len(table), np.nan)
-        scaled = table / self.scales()
+    def _compare_rows(self, rows: Floats) -> Floats:
+        if len(rows) < self.span:
+            return np.full(len(rows), np.nan)
+        scaled = rows / self.scales()
         scores = window_scores(
             scaled, window=self.window, ref_window=self.ref_window, mode="weighted_gamma"
         )
@@ -180,7 +167,7 @@ class Noise(ThresholdDetector):
         "The random numbers themselves."
         return np.array(signatures, np.float64).reshape(len(signatures))
 
-# %% ../../nbs/2-baselines/08_controls.ipynb #f6fb2fb3
+# %% ../../nbs/2-baselines/08_controls.ipynb #b22d06c8
 def edge_keys(snapshot: Snapshot) -> NDArray[np.uint64]:
     """One key for each undirected edge, in rising order.
 
@@ -192,20 +179,8 @@ def edge_keys(snapshot: Snapshot) -> NDArray[np.uint64]:
     """
     return hash_edges(plain_adjacency(snapshot), snapshot.names)
 
-
-class _EdgeDetector(ThresholdDetector):
-    "A detector whose signature is the set of edges."
-
-    def signature(self, snapshot: Snapshot, index: int) -> Signature:
-        "The keys of the edges. Their number varies from snapshot to snapshot."
-        return edge_keys(snapshot)
-
-    def signature_settings(self) -> dict[str, Any]:
-        "The keys read no setting."
-        return {}
-
-# %% ../../nbs/2-baselines/08_controls.ipynb #908e8abb
-class Hamming(_EdgeDetector):
+# %% ../../nbs/2-baselines/08_controls.ipynb #7155cb11
+class Hamming(ThresholdDetector):
     """A control that compares how often each edge occurs in two windows, by the nodes' names.
 
     >>> star = sw.Snapshot([0, 0], [1, 2], n_nodes=3)
@@ -232,11 +207,21 @@ class Hamming(_EdgeDetector):
         "The index at which both windows are full."
         return self.window + self.ref_window + self.lag - 1
 
+    def signature(self, snapshot: Snapshot, index: int) -> Signature:
+        "The keys of the edges. Their number varies from snapshot to snapshot."
+        return edge_keys(snapshot)
+
+    def signature_settings(self) -> dict[str, Any]:
+        "The keys read no setting."
+        return {}
+
     def score(self, signatures: Signatures) -> Floats:
         "The scores of the next snapshots."
         earlier = self.state.get("recent", [])
-        sets = [*earlier, *signatures]
-        keys = np.concatenate([np.empty(0, np.uint64), *sets])
+        sets = [*earlier, *map(np.ravel, signatures)]
+        if any(len(keys) and keys.dtype.kind not in "iu" for keys in sets):
+            raise ValueError(f"{self.name}.signature must give whole numbers, one for each edge")
+        keys = np.concatenate([np.empty(0, np.uint64), *sets], dtype=np.uint64, casting="unsafe")
         bounds = np.cumsum([0, *map(len, sets)])
         scores = edge_distances(keys, bounds, int(self.window), int(self.ref_window))
         self.state["recent"] = sets[-self.first_score :]

@@ -5,11 +5,11 @@
 # %% auto #0
 __all__ = ['ORDERS', 'unit_rows', 'context_scores', 'pairwise_cosine_scores', 'laplacian_eigenvalues', 'ContextDetector', 'LAD']
 
-# %% ../../nbs/2-baselines/02_lad.ipynb #c2
+# %% ../../nbs/2-baselines/02_lad.ipynb #243d6b26
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ..base.detector import Signature, WindowDetector
 from ..core.checks import one_of, whole_number
@@ -150,36 +150,8 @@ class ContextDetector(WindowDetector):
         "Both windows and the newest signature."
         return self.short_window + self.long_window + 1
 
-# %% ../../nbs/2-baselines/02_lad.ipynb #e0736bc7
-class _EigenvalueDetector(ContextDetector):
-    "A detector whose signature is the `k` largest eigenvalues of a Laplacian."
-
-    k: int = 5
-    weighted: bool = False
-    directed: bool = False
-    signed: bool = False
-
-    prefix_setting: ClassVar[str] = "k"
-
-    def __post_init__(self) -> None:
-        whole_number("k", self.k, 2)  # a single number has no angle
-        _check_reading(self.weighted, self.directed, self.signed)
-        super().__post_init__()
-
-    def signature_settings(self) -> dict[str, Any]:
-        "The settings of `laplacian_eigenvalues`."
-        return {name: getattr(self, name) for name in ("k", "weighted", "directed", "signed")}
-
-    def signature(self, snapshot: Snapshot, index: int) -> Signature:
-        "The largest eigenvalues."
-        return laplacian_eigenvalues(snapshot, **self.signature_settings())
-
-    def shares_prefix(self, other: "_EigenvalueDetector") -> bool:
-        "Whether the two values of `k` get the same solve, and so agree to the last bit."
-        return max(self.k, _AT_LEAST) == max(other.k, _AT_LEAST)
-
-# %% ../../nbs/2-baselines/02_lad.ipynb #864a8955
-class LAD(_EigenvalueDetector):
+# %% ../../nbs/2-baselines/02_lad.ipynb #3c81f898
+class LAD(ContextDetector):
     """Laplacian anomaly detection, from the `k` largest eigenvalues of D - A.
 
     `directed=True` takes them from Chung's Laplacian, as LAD's authors do for directed networks.
@@ -190,19 +162,34 @@ class LAD(_EigenvalueDetector):
     """
 
     short_window: int = 7
+    k: int = 5
+    weighted: bool = False
+    directed: bool = False
+    signed: bool = False
     order: str = "max_first"
 
+    prefix_setting: ClassVar[str | None] = "k"
     default_threshold: ClassVar[float] = 5e-4
 
     def __post_init__(self) -> None:
+        whole_number("k", self.k, 2)  # a single number has no angle
+        _check_reading(self.weighted, self.directed, self.signed)
         one_of("order", self.order, ORDERS)
         super().__post_init__()
 
-    def compare_all(self, table: NDArray[Any]) -> Floats:
-        "The score of every row of a table of eigenvalues."
+    def signature_settings(self) -> dict[str, Any]:
+        "The settings of `laplacian_eigenvalues`."
+        return {name: getattr(self, name) for name in ("k", "weighted", "directed", "signed")}
+
+    def signature(self, snapshot: Snapshot, index: int) -> Signature:
+        "The largest eigenvalues."
+        return laplacian_eigenvalues(snapshot, **LAD.signature_settings(self))
+
+    def shares_prefix(self, other: "LAD") -> bool:
+        "Whether the two values of `k` get the same solve, and so agree to the last bit."
+        return max(self.k, _AT_LEAST) == max(other.k, _AT_LEAST)
+
+    def _compare_rows(self, rows: Floats) -> Floats:
         return context_scores(
-            table[:, : self.k],
-            short_window=self.short_window,
-            long_window=self.long_window,
-            order=self.order,
+            rows, short_window=self.short_window, long_window=self.long_window, order=self.order
         )

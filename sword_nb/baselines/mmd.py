@@ -5,11 +5,8 @@
 # %% auto #0
 __all__ = ['MMD']
 
-# %% ../../nbs/2-baselines/06_mmd.ipynb #c2
-from typing import Any, ClassVar
-
-import numpy as np
-from numpy.typing import NDArray
+# %% ../../nbs/2-baselines/06_mmd.ipynb #98be2916
+from typing import ClassVar
 
 from ..base.detector import WindowDetector
 from .features import FeatureDetector
@@ -17,7 +14,7 @@ from ..core.checks import whole_number
 from ..kernels.arrays import Floats
 from ..kernels.windows import mean_discrepancies
 
-# %% ../../nbs/2-baselines/06_mmd.ipynb #c8
+# %% ../../nbs/2-baselines/06_mmd.ipynb #7413ca04
 class MMD(FeatureDetector, WindowDetector):
     """The kernel distance between two windows of features. The newer ends `lag` snapshots back.
 
@@ -41,7 +38,5 @@ class MMD(FeatureDetector, WindowDetector):
         "Both windows and the lag."
         return 2 * self.window + self.lag
 
-    def compare_all(self, table: NDArray[Any]) -> Floats:
-        "The score of every row of a table of features."
-        features = np.ascontiguousarray(table, dtype=np.float64)
-        return mean_discrepancies(features, self.window, self.lag)
+    def _compare_rows(self, rows: Floats) -> Floats:
+        return mean_discrepancies(rows, self.window, self.lag)

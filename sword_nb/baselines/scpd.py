@@ -71,7 +71,7 @@ def density_of_states(
     weights = _bin_weights(damped.shape[1] - 1, whole_number("bins", bins), binning)
     return np.maximum(rowwise_product(damped, weights), 0)
 
-# %% ../../nbs/2-baselines/03_scpd_and_laddos.ipynb #c12
+# %% ../../nbs/2-baselines/03_scpd_and_laddos.ipynb #39f4c060
 class _DensityDetector(MomentDetector, ContextDetector):
     k: int = 20
     bins: int | None = 50
@@ -86,10 +86,9 @@ class _DensityDetector(MomentDetector, ContextDetector):
             whole_number("bins", self.bins, 2)
         super().__post_init__()
 
-    def compare_all(self, table: Floats) -> Floats:
-        "The score of each row of moments."
+    def _compare_rows(self, rows: Floats) -> Floats:
         return context_scores(
-            density_of_states(table[:, : self.k], bins=self.bins, binning=self.binning),
+            density_of_states(rows, bins=self.bins, binning=self.binning),
             short_window=self.short_window,
             long_window=self.long_window,
             order=self.order,

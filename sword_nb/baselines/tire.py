@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['TIRE']
 
-# %% ../../nbs/2-baselines/07_tire.ipynb #c2
+# %% ../../nbs/2-baselines/07_tire.ipynb #870b7dd8
 import os
 from collections.abc import Iterable
 from typing import Any, ClassVar, NoReturn
@@ -13,7 +13,7 @@ from typing import Any, ClassVar, NoReturn
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..base.detector import Signature, Signatures, collect_result
+from ..base.detector import Signature, Signatures, as_rows, collect_result
 from ..base.results import Result
 from .features import FeatureDetector
 from .training import Design, shared_codes
@@ -238,7 +238,7 @@ def _codes(tire: _TireSettings, table: Floats) -> Floats:
     lag = _weighting_lag(tire)
     return _joined(learn("time", time), learn("frequency", frequency), lag, scale_on)
 
-# %% ../../nbs/2-baselines/07_tire.ipynb #dcfacb9b
+# %% ../../nbs/2-baselines/07_tire.ipynb #9820aef5
 class TIRE(_TireSettings):
     """An offline detector: it trains on the stream, and its scores read later snapshots.
 
@@ -257,7 +257,7 @@ class TIRE(_TireSettings):
 
     def score(self, signatures: Signatures) -> Floats:
         "The scores of a whole stream."
-        table = np.asarray(signatures, np.float64)
+        table = as_rows(signatures)
         if len(table) < (self.prefix or 0):
             raise ValueError(
                 f"prefix is {self.prefix}, but the stream has only {len(table)} snapshots"

@@ -6,7 +6,7 @@
 __all__ = ['Streams', 'Axes', 'Seeds', 'as_streams', 'named_streams', 'as_grid', 'warn_of_unread_weights', 'seed_list', 'seeded',
            'named_detectors', 'named_grids']
 
-# %% ../../nbs/6-internals/evaluation/06_arguments.ipynb #99a4cc3f
+# %% ../../nbs/6-internals/evaluation/06_arguments.ipynb #ca6ffdac
 import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
@@ -14,10 +14,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..base.detector import Detector
+from ..base.settings import in_package, own_hooks
 from ..core.checks import one_of, whole_number
 from ..core.labelled import LabelledStream
 from ..core.streams import WeightWatch
-from .fingerprints import in_package
 from .grids import OWN_COOLDOWN, Grid, Kind, default_grid
 from .sweeps import variant
 
@@ -88,7 +88,7 @@ def as_grid(detector: Detector, grid: Axes | None) -> Grid:
         variant(detector, {"threshold": float(lowest)})  # the detector may refuse it
     return grid
 
-# %% ../../nbs/6-internals/evaluation/06_arguments.ipynb #7bef1c72
+# %% ../../nbs/6-internals/evaluation/06_arguments.ipynb #97e20993
 def _only_weights_change(stream: LabelledStream) -> bool:
     watch = WeightWatch()
     for snapshot in stream:
@@ -98,6 +98,8 @@ def _only_weights_change(stream: LabelledStream) -> bool:
 
 def warn_of_unread_weights(detector: Detector, grid: Grid, streams: list[LabelledStream]) -> None:
     "Warn if only the weights of a stream change, and no row of `grid` reads them."
+    if own_hooks(type(detector), "signature", "operator"):
+        return  # which may read them
     reads_weights = detector.settings().get("weighted", not in_package(type(detector)))
     if any(scorer.get("weighted", reads_weights) for scorer in grid.scorers):
         return

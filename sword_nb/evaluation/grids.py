@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['OWN_COOLDOWN', 'Kind', 'Grid', 'default_grid']
 
-# %% ../../nbs/6-internals/evaluation/01_grids.ipynb #c2
+# %% ../../nbs/6-internals/evaluation/01_grids.ipynb #89a3eef5
 import copy
 from collections.abc import Iterable, Mapping, Sequence
 from enum import IntEnum
@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..base.detector import Detector, ThresholdDetector
+from ..base.settings import in_package
 from ..core.checks import one_of, real_number, whole_number
-from .fingerprints import in_package
 from ..method.windows import MODES
 
 if TYPE_CHECKING:
@@ -249,11 +249,16 @@ _FEATURE_METHODS: dict[str, dict[str, Any]] = {
     },
 }
 
-# %% ../../nbs/6-internals/evaluation/01_grids.ipynb #dc054086
+# %% ../../nbs/6-internals/evaluation/01_grids.ipynb #634d6573
 _WINDOWS = {
     "window": (2, 3, 5, 7),
     "ref_window": (2, 5, 7, 10),
     "cooldown": (*range(2, 8), 10, 15, 20),
+}
+_FROM_ONE_SNAPSHOT = _WINDOWS | {
+    "window": (1, 2, 3, 5),
+    "ref_window": (1, 2, 5, 10),
+    "quantile": _quantiles(20),
 }
 _RULE_ONLY = {"quantile": _quantiles(20), "cooldown": (*range(2, 9), 10, 15, 20)}
 _AXES: dict[str, dict[str, Any]] = {
@@ -261,6 +266,8 @@ _AXES: dict[str, dict[str, Any]] = {
     **_FEATURE_METHODS,
     "TwoCount": _WINDOWS | {"quantile": _quantiles(20)},
     "Hamming": _WINDOWS | {"quantile": _quantiles(20)},
+    "NetLSD": _FROM_ONE_SNAPSHOT,
+    "DeltaCon": _FROM_ONE_SNAPSHOT,
     "Constant": {"burn_in": range(50), "cooldown": range(1, 61)},
     "Noise": {"quantile": _quantiles(50), "cooldown": range(1, 61)},
     "Monitor": {"run_length": (50, 100, 200, 500, 1000, 2000, 5000)},

@@ -5,16 +5,18 @@
 # %% auto #0
 __all__ = ['MomentDetector', 'Sword']
 
-# %% ../../nbs/1-method/06_sword_detector.ipynb #c2
+# %% ../../nbs/1-method/06_sword_detector.ipynb #2cafeac8
 from typing import Any, ClassVar
 
 from ..base.detector import WindowDetector
 from ..core.snapshots import Snapshot
 from ..kernels.arrays import Floats
+from .hutchinson import shifted_laplacian, whole_matrix
 from .moments import chebyshev_moments, check_moments, same_way
-from .windows import check_windows, window_scores
+from .operators import check_size, operator_moments, same_operator_way
+from .windows import check_windows, plain_scores, window_scores
 
-# %% ../../nbs/1-method/06_sword_detector.ipynb #c7
+# %% ../../nbs/1-method/06_sword_detector.ipynb #d9fbf4fc
 class MomentDetector(WindowDetector):
     """A detector whose signature is a snapshot's first `k` Chebyshev moments.
 
@@ -31,55 +33,51 @@ class MomentDetector(WindowDetector):
     directed: bool = False
     signed: bool = False
 
-    prefix_setting: ClassVar[str] = "k"  # a search computes the moments once, for the largest k
+    prefix_setting: ClassVar[str | None] = "k"  # a search computes the largest k alone
 
     def __post_init__(self) -> None:
-        check_moments(**self.signature_settings())
+        check_moments(**self._estimation(), **self._reading())
         super().__post_init__()
+
+    def _estimation(self) -> dict[str, Any]:
+        return {"k": self.k, "method": self.method, "probes": self.probes, "seed": self.seed}
+
+    def _reading(self) -> dict[str, Any]:
+        return {"weighted": self.weighted, "directed": self.directed, "signed": self.signed}
 
     def signature_settings(self) -> dict[str, Any]:
         "The settings of `chebyshev_moments`."
-        names = "k", "method", "probes", "seed", "weighted", "directed", "signed"
-        return {name: getattr(self, name) for name in names}
+        return self._estimation() | self._reading()
+
+    def operator(self, snapshot: Snapshot) -> Any:
+        """The matrix whose moments are taken: L - I, unless a subclass gives another.
+
+        That may be sparse, dense or a `LinearOperator`. It must be symmetric, with its eigenvalues
+        in [-1, 1].
+        """
+        return shifted_laplacian(whole_matrix(snapshot.adjacency(**self._reading())))
+
+    def _has_own_operator(self) -> bool:
+        return type(self).operator is not MomentDetector.operator
 
     def signature(self, snapshot: Snapshot, index: int) -> Floats:
         "The moments of one snapshot."
-        return chebyshev_moments(snapshot, index=index, **self.signature_settings())
+        if not self._has_own_operator():
+            return chebyshev_moments(snapshot, index=index, **self._estimation(), **self._reading())
+        operator = self.operator(snapshot)
+        try:
+            check_size(operator, snapshot)
+            return operator_moments(operator, index=index, **self._estimation())
+        except ValueError as error:
+            raise ValueError(f"{self.name}.operator, at snapshot {index}: {error}") from error
 
     def shares_prefix(self, other: "MomentDetector") -> bool:
         "Whether the two values of `k` agree in their first moments, to the last bit."
-        return same_way(self.method, self.k, other.k)
+        agree = same_operator_way if self._has_own_operator() else same_way
+        return agree(self.method, self.k, other.k)
 
-# %% ../../nbs/1-method/06_sword_detector.ipynb #c9
-class _TwoWindows(MomentDetector):
-    "A detector that compares the moments in a test window with those in a reference window."
-
-    window: int = 3
-    ref_window: int = 3
-    mode: str = "mean_pairwise"
-    decay: float | None = None
-
-    def __post_init__(self) -> None:
-        check_windows(self.window, self.ref_window, self.mode, self.decay)
-        super().__post_init__()
-
-    @property
-    def span(self) -> int:
-        "How many snapshots the two windows hold."
-        return self.window + self.ref_window
-
-    def compare_all(self, table: Floats) -> Floats:
-        "The score of each row of moments."
-        return window_scores(
-            table[:, : self.k],
-            window=self.window,
-            ref_window=self.ref_window,
-            mode=self.mode,
-            decay=self.decay,
-        )
-
-# %% ../../nbs/1-method/06_sword_detector.ipynb #fed1e6fb
-class Sword(_TwoWindows):
+# %% ../../nbs/1-method/06_sword_detector.ipynb #4b6df62c
+class Sword(MomentDetector):
     """The paper's detector: the distance between the Chebyshev moments of two adjacent windows.
 
     `window` and `ref_window` are the lengths of the test and reference windows, and `decay`
@@ -87,15 +85,38 @@ class Sword(_TwoWindows):
     Give `threshold` (0.02 if neither is given), or a `percentile` of the first `calibration`
     scores. `k`, `method`, `probes`, `seed`, `weighted`, `directed` and `signed` are those of
     `chebyshev_moments`. Moments are exact where that is cheap; the paper's are `"hutchinson"`.
+    `method="plain"` runs the book's own NumPy, from the matrix to the score. For a variant,
+    subclass it and define `operator`, `signature` or `compare`.
 
     >>> stream = sw.synthetic.er()  # it gets denser at snapshot 50
     >>> sw.Sword(threshold=0.03).run(stream).alarms
     [50]
     """
 
+    window: int = 3
+    ref_window: int = 3
+    mode: str = "mean_pairwise"
+    decay: float | None = None
+
     default_threshold: ClassVar[float] = 0.02  # the paper's choice on most synthetic streams
+
+    def __post_init__(self) -> None:
+        check_windows(self.window, self.ref_window, self.mode, self.decay)
+        super().__post_init__()
 
     @property
     def name(self) -> str:
-        "The method's name in tables and plots."
-        return "SWORD"
+        "The method's name in tables and plots. A variant has that of its class."
+        return "SWORD" if type(self) is Sword else super().name
+
+    @property
+    def span(self) -> int:
+        "How many snapshots the two windows hold."
+        return self.window + self.ref_window
+
+    def _compare_rows(self, rows: Floats) -> Floats:
+        if self.method == "plain":
+            return plain_scores(rows, self.window, self.ref_window, self.mode, self.decay)
+        return window_scores(
+            rows, window=self.window, ref_window=self.ref_window, mode=self.mode, decay=self.decay
+        )

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['plain_errors', 'remote_signatures']
 
-# %% ../../nbs/6-internals/pipeline/02_cluster.ipynb #c2
+# %% ../../nbs/6-internals/pipeline/02_cluster.ipynb #dabd99af
 import os
 import pkgutil
 import stat
@@ -20,6 +20,7 @@ from typing import Any
 
 from .. import __version__
 from ..base.detector import Detector, Signature
+from ..base.settings import warn_of_skipped
 from ..core.graphs import Graph
 from ..core.streams import as_snapshots
 from ..kernels.compiled import thread_limit
@@ -136,7 +137,7 @@ def _cancel(client: Any, running: Iterable[Any]) -> None:
         for future in running:
             future.release()
 
-# %% ../../nbs/6-internals/pipeline/02_cluster.ipynb #65f1dfde
+# %% ../../nbs/6-internals/pipeline/02_cluster.ipynb #489126cd
 def remote_signatures(
     detector: Any,
     graphs: Iterable[Graph],
@@ -148,6 +149,7 @@ def remote_signatures(
     "`detector.signatures`, on a Dask `client`. Its workers must see the folder `shared`."
     if not hasattr(client, "nthreads"):
         raise ValueError(f"client must be a dask.distributed.Client, got {type(client).__name__}")
+    warn_of_skipped(type(detector), "a run on a cluster", "run")
     blank = detector.fresh() if isinstance(detector, Detector) else detector
     running: deque[Any] = deque()
     with plain_errors(), ExitStack() as cleanup:
