@@ -249,25 +249,23 @@ _FEATURE_METHODS: dict[str, dict[str, Any]] = {
     },
 }
 
-# %% ../../nbs/6-internals/evaluation/01_grids.ipynb #634d6573
+# %% ../../nbs/6-internals/evaluation/01_grids.ipynb #f080af6d
 _WINDOWS = {
     "window": (2, 3, 5, 7),
     "ref_window": (2, 5, 7, 10),
+    "quantile": _quantiles(20),
     "cooldown": (*range(2, 8), 10, 15, 20),
 }
-_FROM_ONE_SNAPSHOT = _WINDOWS | {
-    "window": (1, 2, 3, 5),
-    "ref_window": (1, 2, 5, 10),
-    "quantile": _quantiles(20),
-}
+_FROM_ONE_SNAPSHOT = _WINDOWS | {"window": (1, 2, 3, 5), "ref_window": (1, 2, 5, 10)}
 _RULE_ONLY = {"quantile": _quantiles(20), "cooldown": (*range(2, 9), 10, 15, 20)}
 _AXES: dict[str, dict[str, Any]] = {
     **_SPECTRAL_METHODS,
     **_FEATURE_METHODS,
-    "TwoCount": _WINDOWS | {"quantile": _quantiles(20)},
-    "Hamming": _WINDOWS | {"quantile": _quantiles(20)},
+    "TwoCount": _WINDOWS,
+    "Hamming": _WINDOWS,
     "NetLSD": _FROM_ONE_SNAPSHOT,
     "DeltaCon": _FROM_ONE_SNAPSHOT,
+    "Wiring": _WINDOWS | {"window": (2, 3, 4, 5), "ref_window": (6, 10, 14, 28)},
     "Constant": {"burn_in": range(50), "cooldown": range(1, 61)},
     "Noise": {"quantile": _quantiles(50), "cooldown": range(1, 61)},
     "Monitor": {"run_length": (50, 100, 200, 500, 1000, 2000, 5000)},

@@ -179,7 +179,7 @@ def signature_tables(
     tables = {table: _joined(parts[place]) for table, place in jobs_of.items()}
     return [tables[table] for table in wanted], reads
 
-# %% ../../nbs/6-internals/evaluation/07_pieces.ipynb #e6bb74d6
+# %% ../../nbs/6-internals/evaluation/07_pieces.ipynb #c5280f97
 def _warn_of_repeats(scorers: Sequence[Detector], reads: Set[str], tables: int) -> None:
     "Warn if the signatures are repeated for attributes that they seem not to need."
     first = scorers[0]
@@ -188,6 +188,9 @@ def _warn_of_repeats(scorers: Sequence[Detector], reads: Set[str], tables: int) 
     own_settings = first.settings().keys() - vars(base)["__dataclass_fields__"].keys()
     read_in_bulk = reads & {"settings", *_READS_ALL}
     expected = set() if read_in_bulk else for_signature | own_settings
+    needed = {_identity(_read_values(scorer, expected)) for scorer in scorers}
+    if tables <= len(needed):
+        return
     values = [_read_values(scorer, reads - expected) for scorer in scorers]
     varied = [
         name
