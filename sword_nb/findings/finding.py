@@ -13,12 +13,15 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-# %% ../../nbs/6-internals/findings/02_finding.ipynb #02538d29
+# %% ../../nbs/6-internals/findings/02_finding.ipynb #e9657ddb
 class Sides(NamedTuple):
     "The snapshots that are compared. They need be neither consecutive nor equal in number."
 
     before: Sequence[int]
     after: Sequence[int]
+
+    def get(self, side: str, _: Any) -> Any:
+        return getattr(self, side)
 
 
 class FeatureChange(NamedTuple):

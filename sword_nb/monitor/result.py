@@ -5,23 +5,22 @@
 # %% auto #0
 __all__ = ['MonitorResult']
 
-# %% ../../nbs/5-beyond/1-monitor/13_result.ipynb #c2
+# %% ../../nbs/5-beyond/1-monitor/13_result.ipynb #a327bf18
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from ..base.results import Result
-from ..findings.story import Panel
 from ..kernels.arrays import Floats
 from ..pictures.overview import MARKS, side_legend
+from ..pictures.story import Panel, TimeAxis
 from ..pictures.style import A_LITTLE_MORE, INK, LESS, MORE
-from ..pictures.time_axis import TimeAxis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/5-beyond/1-monitor/13_result.ipynb #c3
+# %% ../../nbs/5-beyond/1-monitor/13_result.ipynb #e7ad3c2b
 _CHANNELS = {  # for each channel, the columns that are drawn and their labels
     "activity": {"edges": "edges", "active_nodes": "active nodes"},
     "shape": {
@@ -34,6 +33,8 @@ _CHANNELS = {  # for each channel, the columns that are drawn and their labels
         "overlap": "recent overlap",
         "familiar_nodes": "nodes seen before",
     },
+    "wiring": {"wiring": "change of wiring"},
+    "sign": {"negative_share": "negative share"},
 }
 _COLOURS = (INK, A_LITTLE_MORE, MORE)
 _HEIGHT = 0.8  # inches
@@ -80,9 +81,11 @@ def _draw_surprise(result: Result, ax: "Axes", axis: TimeAxis) -> None:
     ax.set_ylabel("surprise", fontsize=9)
     side_legend(ax)
 
-# %% ../../nbs/5-beyond/1-monitor/13_result.ipynb #c5
+# %% ../../nbs/5-beyond/1-monitor/13_result.ipynb #9b471391
 class MonitorResult(Result):
     "What the monitor made of a stream."
+
+    plots_scores: ClassVar[bool] = False
 
     def panels(self) -> list[Panel]:
         "The two scores, and then one panel for each channel."

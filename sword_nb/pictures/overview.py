@@ -6,25 +6,19 @@
 __all__ = ['MARKS', 'Mark', 'draw_finding_lines', 'draw_markers', 'against_habit', 'side_legend', 'draw_overview',
            'plot_overview']
 
-# %% ../../nbs/6-internals/pictures/03_overview.ipynb #a6d630fa
+# %% ../../nbs/6-internals/pictures/03_overview.ipynb #e08cf26f
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ..findings.finding import Finding, strongest_first
 from ..findings.history import moving_nodes, node_series
-from sword_nb.findings.story import (
-    Finding,
-    Story,
-    cycles,
-    main_cycle,
-    readable_indices,
-    strongest_first,
-    volume_name,
-    volumes,
-)
+from ..findings.ranking import Event, most_severe
+from ..findings.wording import number_text
 from ..kernels.arrays import Floats
+from .story import Story, TimeAxis, draw_time_axis
 from sword_nb.pictures.style import (
     A_LITTLE_LESS,
     A_LITTLE_MORE,
@@ -33,11 +27,9 @@ from sword_nb.pictures.style import (
     LESS,
     MORE,
     fit_fonts,
-    number_text,
     plot_text,
     style_axes,
 )
-from .time_axis import TimeAxis, draw_time_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -113,7 +105,72 @@ def _draw_dates(ax: "Axes", axis: TimeAxis, findings: Sequence[Finding], inches:
             )
     return 7 + (_DATE_SIZE if level else 0.85 * width)
 
-# %% ../../nbs/6-internals/pictures/03_overview.ipynb #d3108645
+# %% ../../nbs/6-internals/pictures/03_overview.ipynb #e309a101
+_MARKED = 8  # events
+_EVENT_LABELS = {"change": "lasting change", "incident": "incident"}
+_HEADROOM = 0.3  # of the panel, for the dates
+
+
+def _span(axis: TimeAxis, event: Event) -> tuple[float, float]:
+    "From an event's start to its end. A lasting change is drawn until it was last reported."
+    last = event.ended if event.kind == "incident" else None
+    last = max(event.findings[-1].index, event.peak) if last is None else last
+    return axis.at(event.began) - axis.gap / 2, axis.at(last) + axis.gap / 2
+
+
+def _shade_events(ax: "Axes", story: Story) -> None:
+    for event in most_severe(story.events)[:_MARKED]:
+        style: dict[str, Any] = {"color": MARKS[event.kind].colour, "alpha": 0.16, "lw": 1}
+        ax.axvspan(*_span(story.axis, event), **style)
+
+
+def _date_events(ax: "Axes", axis: TimeAxis, events: Sequence[Event], inches: float) -> None:
+    "Date the most severe events, as far as there is room side by side."
+    first, scale = axis.numbers[0], 72 * inches / (np.ptp(axis.numbers) or 1)
+    taken: list[tuple[float, float]] = []
+    for event in most_severe(events)[:_MARKED]:
+        text = axis.label(event.began if event.began in axis.indices else event.peak, brief=True)
+        half = _LETTER * len(text) / 2
+        own = scale * (axis.at(event.peak) - first)
+        middle = min(max(own, half), 72 * inches - half)  # in points, and within the panel
+        if all(abs(middle - other) > half + room for other, room in taken):
+            taken.append((middle, half))
+            ax.annotate(
+                text,
+                (axis.at(event.peak), event.severity),
+                xytext=(middle - own, 6),
+                textcoords="offset points",
+                ha="center",
+                fontsize=_DATE_SIZE,
+                color=MARKS[event.kind].colour,
+                bbox={"color": "white", "alpha": 0.8, "pad": 0.5, "lw": 0},
+            )
+
+
+def _draw_events(ax: "Axes", story: Story, inches: float) -> None:
+    axis = story.axis
+    events = [event for event in story.events if np.isfinite(event.severity)]
+    heights = [0.0, *(event.severity for event in events)]
+    low, high = min(heights), max(heights) or 1
+    for kind, label in _EVENT_LABELS.items():
+        if own := [event for event in events if event.kind == kind]:
+            _, colour, marker, _ = MARKS[kind]
+            places = [axis.at(event.peak) for event in own]
+            tops = [event.severity for event in own]
+            ax.vlines(places, low, tops, colors=colour, lw=0.8, alpha=0.6)
+            starts, ends = np.transpose([_span(axis, event) for event in own])
+            ax.hlines([low] * len(own), starts, ends, colors=colour, lw=7)
+            ax.plot(places, tops, marker, color=colour, ms=5 if marker == "v" else 4, label=label)
+    if low == 0 and high > _WIDE_RANGE:
+        _root_scale(ax, high)
+        ax.set_ylim(0, high / (1 - _HEADROOM) ** 2)
+    else:
+        ax.set_ylim(low, low + (high - low) / (1 - _HEADROOM))
+    ax.set_ylabel("severity")
+    _date_events(ax, axis, events, inches)
+    side_legend(ax)
+
+# %% ../../nbs/6-internals/pictures/03_overview.ipynb #b169d1a0
 _WIDE_RANGE = 12  # the highest volume over the lower quartile, beyond which the scale is a root
 _DENSE = 500  # snapshots, beyond which the mean over a cycle is easier to read than each one
 _SWINGS = 120  # cycles, beyond which the mean is taken over the next longer one
@@ -137,55 +194,80 @@ def _root_ticks(top: float) -> list[float]:
             ticks.append(value)
     return [0, *reversed(ticks)]
 
-# %% ../../nbs/6-internals/pictures/03_overview.ipynb #99416807
+
+def _root_scale(ax: "Axes", top: float) -> None:
+    ax.set_yscale("function", functions=(lambda y: np.sqrt(np.maximum(y, 0)), np.square))
+    ax.set_yticks(_root_ticks(top))
+    ax.yaxis.set_major_formatter(lambda value, _: number_text(value))
+
+# %% ../../nbs/6-internals/pictures/03_overview.ipynb #93bffc49
 def _scale_volume(ax: "Axes", volume: Floats, smooth: Floats, name: str) -> None:
     known = smooth[np.isfinite(smooth) & (smooth > 0)]
     top = 1.08 * float(np.nanmax(volume)) if len(known) else 1
     if len(known) and top > _WIDE_RANGE * np.quantile(known, 0.25) > 0:
-        ax.set_yscale("function", functions=(lambda y: np.sqrt(np.maximum(y, 0)), np.square))
-        ax.set_yticks(_root_ticks(top))
+        _root_scale(ax, top)
         name += "\n(square-root scale)"
     ax.set_ylim(min(0, float(np.nanmin(volume, initial=0))), top)
     ax.yaxis.set_major_formatter(lambda value, _: number_text(value))
     ax.set_ylabel(name)
 
-# %% ../../nbs/6-internals/pictures/03_overview.ipynb #d2443b48
+# %% ../../nbs/6-internals/pictures/03_overview.ipynb #c11e6074
+def _broken(axis: TimeAxis, values: Floats) -> tuple[Floats, Floats]:
+    "A line through `values`, which ends with each stretch of snapshots and begins with the next."
+    places, heights = axis.numbers, np.asarray(values, float)
+    firsts = np.array([stretch.start for stretch in axis.stretches[1:]], int) - axis.indices.start
+    ends, starts = places[firsts - 1] + axis.gap / 2, places[firsts] - axis.gap / 2
+    more_places = np.column_stack([ends, ends, starts]).ravel()
+    nothing = np.full(len(firsts), np.nan)
+    more_heights = np.column_stack([heights[firsts - 1], nothing, heights[firsts]]).ravel()
+    at = firsts.repeat(3)
+    return np.insert(places, at, more_places), np.insert(heights, at, more_heights)
+
+
 def _draw_periods(ax: "Axes", story: Story, volume: Floats) -> None:
     cuts = [finding.index for finding in story.findings if finding.kind == "cut"]
     for i, (first, stop) in enumerate(pairwise([story.start, *cuts, story.axis.indices.stop])):
-        span = story.axis.at(first), story.axis.at(stop)
-        level = np.median(volume[first - story.start : stop - story.start])
-        ax.plot(span, [level, level], color=LESS, lw=2, label=None if i else "median")
+        own = slice(first - story.start, stop - story.start)
+        level = np.full(len(volume), np.nan)
+        level[own] = np.median(volume[own])
+        ax.plot(*_broken(story.axis, level), color=LESS, lw=2, label=None if i else "median")
         if i % 2:
-            ax.axvspan(*span, color=FAINT, alpha=0.2, lw=0)
+            ax.axvspan(story.axis.at(first), story.axis.at(stop), color=FAINT, alpha=0.2, lw=0)
 
 
 def _draw_volume(ax: "Axes", story: Story, volume: Floats) -> None:
-    x = story.axis.numbers
-    cycle = min([main_cycle(story), *(c for c in cycles(story) if len(x) <= _SWINGS * c)])
+    count = len(volume)
+    cycle = min([story.main_cycle, *(c for c in story.cycles if count <= _SWINGS * c)])
     smooth = _running_mean(volume, cycle)
-    dense = len(x) > _DENSE and cycle > 1
-    ax.fill_between(x, volume, color=MORE, alpha=0.12, lw=0)
-    thin: dict[str, Any] = {"lw": 0.5, "alpha": 0.55 if dense else 1}
-    ax.plot(x, volume, color=MORE, label="volume", **thin if len(x) > _DENSE else {"lw": 1.1})
+    dense = count > _DENSE and cycle > 1
+    line = _broken(story.axis, volume)
+    ax.fill_between(*line, color=MORE, alpha=0.12, lw=0)
+    width = 0.5 if count > _DENSE else 1.1
+    ax.plot(*line, color=MORE, label="volume", lw=width, alpha=0.55 if dense else 1)
     if any(finding.kind == "cut" for finding in story.findings):
         _draw_periods(ax, story, volume)
     elif dense:
-        ax.plot(x, smooth, color=INK, lw=1.3, label=f"mean of {cycle}")
-    _scale_volume(ax, volume, smooth, f"{plot_text(volume_name(story), 16)} {story.axis.unit}")
+        label = f"mean of {story.axis.words.length(cycle)}"
+        ax.plot(*_broken(story.axis, smooth), color=INK, lw=1.3, label=label)
+    _scale_volume(ax, volume, smooth, f"{plot_text(story.volume_name, 16)} {story.axis.unit}")
+
+
+def _mark_findings(ax: "Axes", story: Story, inches: float) -> float:
+    "Mark and date each finding, where events have no panel. Returns the dates' height in points."
     draw_markers(ax, story.axis, story.findings)
     draw_finding_lines(ax, story.axis, story.findings)
+    return _draw_dates(ax, story.axis, story.findings, inches) if story.findings else 0
 
-# %% ../../nbs/6-internals/pictures/03_overview.ipynb #cde0e4f4
+# %% ../../nbs/6-internals/pictures/03_overview.ipynb #34f7caa4
 _ROWS, _NAMED_ROWS = 14, 10
 _COLUMNS = 400  # at most: two pixels each
 
 
 def _map_nodes(story: Story) -> list[str]:
-    indices = readable_indices(story)
+    indices = story.readable
     if story.history is None or len(indices) < 2:
         return []
-    cycle = main_cycle(story) if indices == story.axis.indices else 1
+    cycle = story.main_cycle if indices == story.axis.indices else 1
     movers = moving_nodes(story.history, indices, _ROWS, cycle)
     findings = strongest_first(story.findings)
     named = [str(node) for rank in range(3) for f in findings for node in f.nodes[rank : rank + 1]]
@@ -223,13 +305,13 @@ def _draw_key(ax: "Axes", mesh: Any, limit: int) -> None:
     labels = [f"1/{2**limit} or less", "usual for\nthe node", f"{2**limit}× or more"]
     bar.set_ticks([-limit, 0, limit], labels=labels, fontsize=8.5)
 
-# %% ../../nbs/6-internals/pictures/03_overview.ipynb #3e145e5b
+# %% ../../nbs/6-internals/pictures/03_overview.ipynb #6f9c7972
 def _draw_map(ax: "Axes", story: Story, names: list[str]) -> None:
     from matplotlib.colors import LinearSegmentedColormap
 
     assert story.history is not None
-    indices = readable_indices(story)
-    doublings, size = against_habit(node_series(story.history, names, indices), main_cycle(story))
+    indices = story.readable
+    doublings, size = against_habit(node_series(story.history, names, indices), story.main_cycle)
     order = np.argsort(np.abs(doublings).argmax(axis=1), kind="stable")  # by when each moved most
     limit = int(np.clip(np.round(np.quantile(np.abs(doublings), 0.995) + 0.3), 1, 3))
     edges = [story.axis.at(i) - story.axis.gap / 2 for i in [*indices[::size], indices.stop]]
@@ -244,6 +326,9 @@ def _draw_map(ax: "Axes", story: Story, names: list[str]) -> None:
         vmax=limit,
         rasterized=True,
     )
+    for earlier, later in pairwise(story.axis.stretches):
+        half = story.axis.gap / 2
+        ax.axvspan(story.axis.at(earlier[-1]) + half, story.axis.at(later[0]) - half, color="white")
     longest = 12 if _is_narrow(ax) else 22
     ax.set_yticks(range(len(names)), [plot_text(names[i], longest) for i in order], fontsize=8.5)
     ax.set_ylim(len(names) - 0.5, -0.5)
@@ -251,11 +336,12 @@ def _draw_map(ax: "Axes", story: Story, names: list[str]) -> None:
     ax.tick_params(axis="y", length=0)
     ax.grid(False)
     _draw_key(ax, mesh, limit)
-    draw_finding_lines(ax, story.axis, story.findings)
+    if not story.events:
+        draw_finding_lines(ax, story.axis, story.findings)
 
-# %% ../../nbs/6-internals/pictures/03_overview.ipynb #1d24cb3d
+# %% ../../nbs/6-internals/pictures/03_overview.ipynb #16e81bbc
 _WIDTH = 10  # inches
-_VOLUME_HEIGHT, _ROW_HEIGHT, _FRAME_HEIGHT = 2.0, 0.16, 1.3
+_VOLUME_HEIGHT, _EVENTS_HEIGHT, _ROW_HEIGHT, _FRAME_HEIGHT = 2.0, 1.1, 0.16, 1.1
 
 
 def side_legend(ax: "Axes") -> None:
@@ -264,19 +350,19 @@ def side_legend(ax: "Axes") -> None:
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
 
 
-def _draw_heading(ax: "Axes", story: Story, title: str | None, inches: float) -> None:
-    dates = _draw_dates(ax, story.axis, story.findings, inches) if story.findings else 0
+def _draw_heading(ax: "Axes", story: Story, title: str | None, dates: float) -> None:
     heading = story.title if title is None else title
     ax.set_title(plot_text(heading), loc="left", fontsize=11, pad=dates + 8)
 
-# %% ../../nbs/6-internals/pictures/03_overview.ipynb #e74dff25
+# %% ../../nbs/6-internals/pictures/03_overview.ipynb #06018344
 def draw_overview(
     fig: "Figure", story: Story, events: Iterable[Any] | None = None, title: str | None = None
 ) -> "list[Axes]":
     "Fill an empty figure with the overview, and set its height. Returns the panels from the top."
     events = [] if events is None else list(events)
-    volume, names = volumes(story), _map_nodes(story)
+    volume, names = story.volumes, _map_nodes(story)
     heights = [] if volume is None else [_VOLUME_HEIGHT]
+    heights += [_EVENTS_HEIGHT] if story.events else []
     heights += [_ROW_HEIGHT * max(len(names), 5)] if names else []
     heights += [panel.height for panel in story.panels]
     if not heights:
@@ -289,19 +375,27 @@ def draw_overview(
         style_axes(ax)
         draw_time_axis(ax, story.axis, events)
         ax.set_xlabel(story.axis.kind if ax is axes[-1] and story.axis.kind != "date" else "")
+    free = iter(axes)
+    inches, dates = _PLOT_SHARE * fig.get_figwidth(), 0.0
     if volume is not None:
-        _draw_volume(axes[0], story, volume)
+        _draw_volume(next(free), story, volume)
+        if story.events:
+            _shade_events(axes[0], story)
+        else:
+            dates = _mark_findings(axes[0], story, inches)
         side_legend(axes[0])
+    if story.events:
+        _draw_events(next(free), story, inches)
     if names:
-        _draw_map(axes[1], story, names)
-    for ax, panel in zip(axes[len(axes) - len(story.panels) :], story.panels):
+        _draw_map(next(free), story, names)
+    for ax, panel in zip(free, story.panels):
         panel.draw(ax, story.axis)
     fig.align_ylabels(axes[len(axes) - len(story.panels) :])
-    _draw_heading(axes[0], story, title, _PLOT_SHARE * fig.get_figwidth())
+    _draw_heading(axes[0], story, title, dates)
     fit_fonts(fig)
     return axes
 
-# %% ../../nbs/6-internals/pictures/03_overview.ipynb #72bafcb0
+# %% ../../nbs/6-internals/pictures/03_overview.ipynb #b4782850
 def plot_overview(
     story: Story,
     events: Iterable[Any] | None = None,
@@ -319,10 +413,11 @@ def plot_overview(
         except ValueError:
             plt.close(fig)
             raise
-    if (volume := volumes(story)) is None:
+    if (volume := story.volumes) is None:
         raise ValueError("there is nothing to draw without the snapshots; give snapshots=")
     draw_time_axis(ax, story.axis, events)
     _draw_volume(ax, story, volume)
+    dates = _mark_findings(ax, story, _PLOT_SHARE * ax.bbox.width / ax.figure.dpi)
     side_legend(ax)
-    _draw_heading(ax, story, title, _PLOT_SHARE * ax.bbox.width / ax.figure.dpi)
+    _draw_heading(ax, story, title, dates)
     return [ax]

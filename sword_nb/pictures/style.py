@@ -4,13 +4,17 @@
 
 # %% auto #0
 __all__ = ['MORE', 'A_LITTLE_MORE', 'LESS', 'A_LITTLE_LESS', 'INK', 'FAINT', 'colour', 'marker', 'style_axes', 'figure',
-           'fit_fonts', 'printable', 'shorten', 'plot_text', 'counted', 'number_text']
+           'fit_fonts', 'plot_text']
 
-# %% ../../nbs/6-internals/pictures/01_style.ipynb #c2
-import unicodedata
+# %% ../../nbs/6-internals/pictures/01_style.ipynb #bce634f4
 import zlib
 from functools import cache
-from typing import TYPE_CHECKING, Any, SupportsInt
+from typing import TYPE_CHECKING, Any
+
+from ..core.text import counted as counted
+from ..core.text import printable as printable
+from ..findings.wording import number_text as number_text
+from ..findings.wording import shorten as shorten
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -115,42 +119,10 @@ def fit_fonts(fig: "Figure | Axes") -> None:
         if needed := {_font_with(c) for c in text.get_text() if not c.isascii()}:
             text.set_fontfamily([*text.get_fontfamily(), *sorted(filter(None, needed))])
 
-# %% ../../nbs/6-internals/pictures/01_style.ipynb #c9
-def printable(text: object) -> str:
-    "`text` with its control characters written out, as in `\\x1b`."
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
-
-
-def shorten(text: str, longest: int) -> str:
-    "`text` without its middle, if it is wider than `longest` letters."
-    wide = sum(unicodedata.east_asian_width(c) == "W" for c in text)
-    if len(text) + wide <= longest:
-        return text
-    half = longest * len(text) // (len(text) + wide) // 2
-    return f"{text[:half]}…{text[len(text) - half + 1 :]}"
-
-
+# %% ../../nbs/6-internals/pictures/01_style.ipynb #646fa617
 def plot_text(text: object, longest: int | None = None) -> str:
     "`text`, made safe for a title or label, and no wider than `longest` letters."
     drawable = "".join(
         c if c.isascii() or _font_with(c) else ascii(c)[1:-1] for c in printable(text)
     )
     return (drawable if longest is None else shorten(drawable, longest)).replace("$", r"\$")
-
-# %% ../../nbs/6-internals/pictures/01_style.ipynb #a093771c
-def counted(count: SupportsInt, noun: str) -> str:
-    "A count with its noun, as in '1 link' or '2,000 links'."
-    return f"{int(count):,} {noun}" + ("" if int(count) == 1 else "s")
-
-
-def _three_digits(value: float) -> str:
-    return f"{value:.3g}" if abs(value) < 100 else f"{value:,.0f}"
-
-
-def number_text(value: float) -> str:
-    "A figure for a label: whole from 10 up, and with two significant digits below."
-    if abs(value) >= 1e6:
-        for size, name in (1e15, None), (1e12, "trillion"), (1e9, "billion"), (1e6, "million"):
-            if abs(value) >= size:
-                return f"{_three_digits(value / size)} {name}" if name else f"{value:.3g}"
-    return f"{value:,.0f}" if abs(value) >= 10 else f"{value:.2g}"
