@@ -1,6 +1,7 @@
 """The pictures and the ranking say what the rows say, for streams of any shape."""
 
 import io
+import itertools
 import json
 import pickle
 import re
@@ -13,11 +14,14 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.dates import date2num
 
 import sword_nb as sw
 from sword_nb.findings.comparison import compared_snapshots
+from sword_nb.findings.finding import Finding
 from sword_nb.findings.ranking import peaks
-from sword_nb.findings.story import Finding, Story
+from sword_nb.pictures.overview import plot_overview
+from sword_nb.pictures.story import Story
 from sword_nb.pipeline import reports
 
 matplotlib.use("agg")
@@ -52,11 +56,11 @@ def links(ax, kind):
 
 def test_the_plot_leads_with_the_volume_and_returns_the_score(result, mail):
     score = result.plot()
-    volume, nodes, last = score.figure.axes
+    volume, events, nodes, last = score.figure.axes
     rows = mail[mail.source != mail.target].groupby(mail.time.dt.date).size()
     assert volume.lines[0].get_ydata().tolist() == rows.tolist()
     first = result.times[result.alarms[0]]
-    assert f"{first.day} {first:%b}" in texts(volume)
+    assert f"{first.day} {first:%b}" in texts(events)
     assert {label.get_text() for label in nodes.get_yticklabels()} <= set(mail.source)
     assert last is score and score.get_ylabel() == "score"
 
@@ -125,10 +129,37 @@ def test_dates_never_collide_among_hundreds_of_findings():
     hours = list(pd.date_range("2024-01-01", periods=10_000, freq="h"))
     volume = np.random.default_rng(0).poisson(50, 10_000).astype(float)
     fields = {"incidents": list(range(5, 10_000, 25)), "columns": {"volume": volume}}
-    figure = made_up([None] * 10_000, times=hours, snapshots=None, **fields).plot().figure
+    result = made_up([None] * 10_000, times=hours, snapshots=None, **fields)
+    ax = plot_overview(result.story(), ax=plt.subplots(figsize=(10, 3))[1])[0]
+    ax.figure.draw_without_rendering()
+    lefts = sorted(text.get_window_extent().x0 for text in ax.texts)
+    assert len(lefts) > 20 and np.diff(lefts).min() > 8.5 / 72 * ax.figure.dpi
+
+
+def test_only_the_most_severe_of_many_events_are_dated():
+    hours = list(pd.date_range("2024-01-01", periods=2000, freq="h"))
+    distance = np.random.default_rng(0).uniform(1, 9, 2000)
+    incidents = list(range(5, 2000, 25))
+    columns = {"volume": np.ones(2000), "distance": distance}
+    result = made_up(hours, times=hours, snapshots=None, incidents=incidents, columns=columns)
+    figure = result.plot().figure
     figure.draw_without_rendering()
-    lefts = sorted(text.get_window_extent().x0 for text in figure.axes[0].texts)
-    assert len(lefts) > 20 and np.diff(lefts).min() > 8.5 / 72 * figure.dpi
+    dates = figure.axes[1].texts
+    boxes = sorted((text.get_window_extent() for text in dates), key=lambda box: box.x0)
+    assert 2 <= len(boxes) <= 8 and all(a.x1 < b.x0 for a, b in itertools.pairwise(boxes))
+    worst = hours[max(incidents, key=distance.__getitem__)]
+    assert dates[0].get_text() == f"{worst.day} {worst:%b %H:%M}"
+
+
+def test_no_volume_is_drawn_through_a_night_with_no_rows():
+    hours = [hour for hour in pd.date_range("2024-01-01", periods=72, freq="h") if hour.hour > 11]
+    result = made_up([sw.Snapshot([0], [1], n_nodes=2, time=hour) for hour in hours])
+    volume = result.plot().figure.axes[0]
+    x, y = volume.lines[0].get_data()
+    dawn, noon = (date2num(pd.Timestamp(f"2024-01-02 {hour}:00")) for hour in (6, 14))
+    assert np.isnan(np.interp(dawn, x, y)) and np.interp(noon, x, y) == 1
+    shades = volume.collections[0].get_paths()
+    assert [any(p.contains_point((t, 0.5)) for p in shades) for t in (dawn, noon)] == [False, True]
 
 
 def test_any_name_is_drawn_as_text_with_no_warning():
@@ -224,6 +255,8 @@ def test_the_monitors_findings_are_ranked_and_drawn(mail):
     assert table.finding.iloc[0] in result.alarms + result.incidents
     assert table.explanation.str.len().min() > 20
     panels = [ax.get_ylabel() for ax in result.plot().figure.axes]
-    assert panels[:3] == ["rows a day", "nodes that moved most", "score"] and "activity" in panels
+    assert panels == ["rows a day", "severity", "nodes that moved most"]
+    panels = [ax.get_ylabel() for ax in result.plot(scores=True).figure.axes]
+    assert panels[3] == "score" and "activity" in panels
     alarm = result.alarms[0]
     assert set(result.explanations[alarm]["nodes"]) <= set(texts(result.plot_change(alarm).axes[1]))

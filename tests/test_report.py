@@ -1,9 +1,6 @@
 """The HTML report is one small file, and a real browser shows it whole with no network."""
 
-import functools
-import http.server
 import shutil
-import threading
 
 import numpy as np
 import pandas as pd
@@ -49,15 +46,6 @@ def saved(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def address(saved):
-    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=saved.parent)
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}/{saved.name}"
-        server.shutdown()
-
-
-@pytest.fixture(scope="module")
 def browser():
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("needs chromium on PATH")
@@ -74,7 +62,8 @@ def test_hundreds_of_findings_stay_within_a_few_megabytes(saved):
 
 
 @pytest.mark.parametrize(("width", "columns"), [(1280, 3), (375, 1)], ids=["laptop", "phone"])
-def test_a_browser_shows_it_with_no_request_and_no_overflow(browser, address, width, columns):
+def test_a_browser_shows_it_with_no_request_and_no_overflow(browser, saved, width, columns):
+    address = saved.as_uri()
     page = browser.new_page(viewport={"width": width, "height": 800})
     requests, errors = [], []
     page.on("request", lambda request: requests.append(request.url))
@@ -87,6 +76,10 @@ def test_a_browser_shows_it_with_no_request_and_no_overflow(browser, address, wi
     panes = page.locator(".panes img").all()
     assert len({pane.bounding_box()["x"] for pane in panes}) == columns
     assert page.locator("article p").first.inner_text() == f"{NAME} fell silent."
+    severities = [float(text) for text in page.locator(".worst b").all_inner_texts()]
+    assert len(severities) == 5 and severities == sorted(severities, reverse=True)
+    assert severities[0] > 0.99 and page.locator(".worst li").first.bounding_box()["y"] < 400
+    page.locator("#dates summary").click()
     page.locator("nav.scroll a").nth(5).click()
     assert "Sun 26 Jan 2020" in page.locator(":target h3").inner_text()
     page.close()

@@ -64,7 +64,7 @@ class Step:
         columns = {key: x for key, x in self.details.items() if isinstance(x, np.generic)}
         return replace(self, alarm=False, incident=False, threshold=np.nan, details=columns)
 
-# %% ../../nbs/6-internals/base/02_results.ipynb #665785ce
+# %% ../../nbs/6-internals/base/02_results.ipynb #697b1031
 _WORST = 5  # events that a summary puts first
 _QUIET_MOVEMENTS = 3  # that are told where nothing was found
 _DRAWN_PEAKS = 50
@@ -142,9 +142,9 @@ class Result(Illustrated):
         return dict(sorted(kinds.items()))
 
     def _finding(self, index: int, kind: str, told: Mapping[str, Any]) -> Finding:
-        first = max(told.get("began", index) - self.start, 0)
-        sizes = self.measure[1][first : index - self.start + 1]
-        return Finding.from_dict(index, kind, told, float(np.fmax.reduce(sizes, initial=-np.inf)))
+        finding = Finding.from_dict(index, kind, told)
+        sizes = self.measure[1][max(finding.onset - self.start, 0) : index - self.start + 1]
+        return replace(finding, strength=float(np.fmax.reduce(sizes, initial=-np.inf)))
 
     def _findings(self) -> list[Finding]:
         kinds = self._kinds().items()
@@ -204,18 +204,22 @@ class Result(Illustrated):
             return f"{lead.sentence} It then grew worse. {peak}"
         return lead.sentence
 
+    def _event_row(self, event: Event) -> dict[str, Any]:
+        return {
+            "index": event.lead.index,
+            "kind": event.kind,
+            "began": self._began(event),
+            "ended": self._moment(event.ended),
+            "peak": self._moment(event.peak),
+            "severity": event.severity,
+            "nodes": list(event.lead.nodes),
+            "findings": sorted(finding.index for finding in event.findings),
+            "explanation": self._sentence(event),
+        }
+
     def event_rows(self) -> list[dict[str, Any]]:
-        "The rows of `findings`, each with its index."
-        story, rows = self.story(), []
-        for event in story.events:
-            nodes, sentence = list(event.lead.nodes), self._sentence(event)
-            if not sentence:
-                nodes, sentence = self._compared(story, event.lead, event.peak)
-            values = [event.kind, self._began(event), self._moment(event.ended)]
-            values += [self._moment(event.peak), event.severity, nodes]
-            values += [sorted(finding.index for finding in event.findings), sentence]
-            rows.append({"index": event.lead.index} | dict(zip(_EVENT_COLUMNS, values)))
-        return rows
+        "The rows of `findings` as dictionaries, with only what the detector itself said."
+        return [self._event_row(event) for event in self._events()]
 
     def findings(self) -> "pd.DataFrame":
         """A table with one row for each event, in order of time.
@@ -228,7 +232,11 @@ class Result(Illustrated):
         """
         import pandas as pd
 
-        table = pd.DataFrame(self.event_rows(), columns=["index", *_EVENT_COLUMNS])
+        story, rows = self.story(), self.event_rows()
+        for row, event in zip(rows, story.events):
+            if not row["explanation"]:
+                row["nodes"], row["explanation"] = self._compared(story, event.lead, event.peak)
+        table = pd.DataFrame(rows, columns=["index", *_EVENT_COLUMNS])
         table = table.astype({"index": int, "severity": float}).set_index("index")
         kind = table["peak"].dtype
         if kind.kind in "iM":

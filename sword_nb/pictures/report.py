@@ -307,12 +307,13 @@ dd { margin: 0 }
 @media print { nav { display: none } }
 """
 
-# %% ../../nbs/6-internals/pictures/07_report.ipynb #9d6bebee
+# %% ../../nbs/6-internals/pictures/07_report.ipynb #aea54bd5
 _PARTS = """
 {% macro event(e) %}
 <article id="{{ e.anchor }}">
 <h3><span class="kind {{ e.kind }}">{{ e.label }}</span> {{ e.when }}
-<span class="quiet">{% if e.severity %}severity {{ e.severity }}, {% endif %}{{ e.aside }}</span></h3>
+<span class="quiet">{% if e.severity %}severity {{ e.severity }}, {% endif %}{{ e.aside }}</span>
+</h3>
 <p>{{ e.sentence }}</p>
 {% if e.panes %}
 <div class="panes">{% for pane in e.panes %}{{ image(pane) }}{% endfor %}</div>
