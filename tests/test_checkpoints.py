@@ -154,7 +154,7 @@ def test_a_damaged_file_is_refused_or_harmless(saved, place, bit, cut):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "newer sword_nb"),
+        ({"version": 4}, "newer sword_nb"),
         ({"format": "x"}, "not a sword_nb"),
         ({"detector": "os.system"}, "define that class"),
     ],
