@@ -92,7 +92,7 @@ def _episodes(findings: Sequence[Finding], course: Course) -> list[_Episode]:
         episodes.append(own)
     return episodes
 
-# %% ../../nbs/6-internals/findings/04_ranking.ipynb #2ae4966e
+# %% ../../nbs/6-internals/findings/04_ranking.ipynb #bacbcf13
 _CALM = 1  # snapshots, or a day if bins are shorter
 _SOON = 10  # snapshots, or the longest cycle
 _TAKES_BACK = 0.5  # of the relative change, at least; and its inverse at most
@@ -147,7 +147,7 @@ def _joined(
         first, began = episode.findings[0], min(episode.covered)
         is_finding = first.kind != "movement"
         standing = [one for one in joined if one.lasts and one.undone is None]
-        undone = [one for one in standing if began > min(one.covered)]
+        undone = [one for one in standing if began > max(min(one.covered), course.start)]
         undone = [one for one in undone if any(_takes_back(own, first) for own in one.findings)]
         if undone:
             undone[-1].undone = began

@@ -117,8 +117,9 @@ def new_partners(
         reach = len(past)
     return [node for node in nodes if node.after >= _MANY_NEW], reach
 
-# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #7c38f132
+# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #a176f550
 _OF_THE_FIRST = 0.3  # of the first node's score, that another must reach
+_BEYOND_NOISE = 3
 
 
 def _root_shares(weights: Floats) -> Floats:
@@ -126,17 +127,17 @@ def _root_shares(weights: Floats) -> Floats:
     return np.asarray(np.sign(weights) * np.sqrt(np.abs(weights) / np.where(totals, totals, 1)))
 
 
-def _noise_of_mean(values: Floats) -> Floats:
-    if len(values) < 2:
-        return np.zeros(values.shape[1])
-    return np.asarray(values.var(axis=0, ddof=1) / len(values))
+def _link_noise(old: Floats, new: Floats) -> Floats:
+    "The variance of the difference between each link's two means."
+    squares = len(old) * old.var(axis=0) + len(new) * new.var(axis=0)
+    return np.asarray(squares / max(len(old) + len(new) - 2, 1) * (1 / len(old) + 1 / len(new)))
 
 
 def shifted_nodes(table: LinkTable) -> list[tuple[str, float]]:
     "The nodes that changed partners most, each with the share of its volume that moved."
     old, new = _root_shares(table.old), _root_shares(table.new)
-    squares = (new.mean(axis=0) - old.mean(axis=0)) ** 2
-    scores = table.by_node(squares - _noise_of_mean(old) - _noise_of_mean(new))
+    squares = table.by_node((new.mean(axis=0) - old.mean(axis=0)) ** 2)
+    scores = squares - _BEYOND_NOISE * table.by_node(_link_noise(old, new))
     before, after = table.old.mean(axis=0), table.new.mean(axis=0)
     scores[(table.by_node(np.abs(before)) == 0) | (table.by_node(np.abs(after)) == 0)] = 0
     least = max(_OF_THE_FIRST * scores.max(initial=0), _ROUNDING)
@@ -310,7 +311,7 @@ def _ranked_changes(seen: Observation) -> list[FeatureChange]:
 
     return sorted(changes or counts.values(), key=rank)
 
-# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #cbfb6a6f
+# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #3c7369ab
 _MOST_OF_IT = 0.5
 _PARTNERS_CHANGED = "who is linked to whom changed"
 _LINKS_QUOTED = 3
@@ -450,7 +451,7 @@ class _Telling:
         if nodes_are_told:
             return
         ways = [self.tell_new_partners, self.tell_shifts]
-        if not any(tell() for tell in (ways if membership else reversed(ways))):
+        if not any(tell() for tell in (reversed(ways) if "wiring" in channels else ways)):
             self.tell_links()
 
     def tell_links(self) -> None:

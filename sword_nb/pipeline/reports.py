@@ -73,7 +73,7 @@ def to_csv(result: Result) -> str:
     )
     return text.getvalue()
 
-# %% ../../nbs/6-internals/pipeline/04_reports.ipynb #c11
+# %% ../../nbs/6-internals/pipeline/04_reports.ipynb #1abd6581
 def check_plot_path(path: str) -> None:
     "Refuse a path to which no plot can be saved."
     if os.path.splitext(path)[1].lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg"):
@@ -81,10 +81,10 @@ def check_plot_path(path: str) -> None:
     check_output_path(path, "plot")
 
 
-def save_plot(result: Any, path: str) -> None:
-    "Draw a detector's result, or the periods of a stream, into a file."
+def save_plot(result: Any, path: str, *, scores: bool = False) -> None:
+    "Draw a detector's result, or the periods of a stream, into a file. `scores` is for a result."
     import matplotlib.pyplot as plt
 
-    figure = result.plot().figure
+    figure = (result.plot(scores=True) if scores else result.plot()).figure
     figure.savefig(path, dpi=130)
     plt.close(figure)
