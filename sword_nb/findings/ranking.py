@@ -92,7 +92,7 @@ def _episodes(findings: Sequence[Finding], course: Course) -> list[_Episode]:
         episodes.append(own)
     return episodes
 
-# %% ../../nbs/6-internals/findings/04_ranking.ipynb #bacbcf13
+# %% ../../nbs/6-internals/findings/04_ranking.ipynb #27ccd15b
 _CALM = 1  # snapshots, or a day if bins are shorter
 _SOON = 10  # snapshots, or the longest cycle
 _TAKES_BACK = 0.5  # of the relative change, at least; and its inverse at most
@@ -136,31 +136,42 @@ def _takes_back(first: Finding, second: Finding) -> bool:
     return in_scale and new.level <= _OVERSHOOTS * old.level
 
 
+def _undone_by(later: _Episode, joined: Sequence[_Episode], course: Course) -> _Episode | None:
+    "The latest lasting change, if `later` takes it back."
+    change = next((episode for episode in reversed(joined) if episode.lasts), None)
+    if change is None or change.undone is not None:
+        return None
+    comes_after = min(later.covered) > max(min(change.covered), course.start)
+    undoes = any(_takes_back(finding, later.findings[0]) for finding in change.findings)
+    return change if comes_after and undoes else None
+
+
 def _joined(
     episodes: list[_Episode], movements: Sequence[Finding], course: Course
 ) -> list[_Episode]:
     calm = course.cycles[-1] if len(course.cycles) > 1 else _CALM
     soon = max([_SOON, *course.cycles])
-    hints = [_Episode([one], {one.onset}, False) for one in movements if course.at(one.index) >= 1]
+    hints = [  # the monitor takes a quick return to the old level without a finding
+        _Episode([movement], {movement.index}, lasts=False)
+        for movement in movements
+        if course.at(movement.index) >= 1 and not course.ongoing[movement.index - course.start]
+    ]
     joined: list[_Episode] = []
     for episode in sorted([*episodes, *hints], key=lambda one: one.findings[0].index):
         first, began = episode.findings[0], min(episode.covered)
-        is_finding = first.kind != "movement"
-        standing = [one for one in joined if one.lasts and one.undone is None]
-        undone = [one for one in standing if began > max(min(one.covered), course.start)]
-        undone = [one for one in undone if any(_takes_back(own, first) for own in one.findings)]
-        if undone:
-            undone[-1].undone = began
-            if began - min(undone[-1].covered) <= soon:
-                undone[-1].lasts = False
-                undone[-1].returns = episode.findings if is_finding else []
+        is_hint = first.kind == "movement"
+        if (episode.lasts or is_hint) and (change := _undone_by(episode, joined, course)):
+            if began - min(change.covered) <= soon:
+                change.undone, change.lasts = began, False
+                change.returns = [] if is_hint else episode.findings
                 continue
-        if not is_finding:
+            change.undone = None if is_hint else began
+        if is_hint:
             continue
-        near = [
-            one for one in joined if one.undone is None and began <= max(one.covered) + calm + 1
+        near = [one for one in joined if began <= max(one.covered) + calm + 1]
+        alike = [
+            one for one in near if one.undone is None and _say_the_same(one.findings[-1], first)
         ]
-        alike = [one for one in near if _say_the_same(one.findings[-1], first)]
         if alike:
             alike[-1].join(episode)
         else:
