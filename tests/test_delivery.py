@@ -140,7 +140,7 @@ def kill_at(step):
     calls = itertools.count()
 
     def watch(frame, event, function):
-        writing = frame.f_code.co_name in ("_replace", "_flush_folder", "_write")
+        writing = frame.f_code.co_name in ("write_whole", "_flush_folder", "_write")
         if event == "c_call" and writing and function.__name__ in WRITING and next(calls) == step:
             os.kill(os.getpid(), signal.SIGKILL)
 

@@ -203,6 +203,89 @@ def test_links_that_last_need_an_end(mail, tmp_path):
     )
 
 
+def test_links_that_have_not_ended_are_not_late_but_a_new_one_is(mail, tmp_path):
+    log = mail[:2000].assign(stop=mail.time + pd.to_timedelta(mail.index % 9, "D"))
+    strict = {
+        "every": "1d",
+        "time": "time",
+        "until": "stop",
+        "state": tmp_path / "s",
+        "late": "stop",
+    }
+    sw.detect(log[log.time < "2024-01-12"], end="2024-01-12", **strict)
+    current = log[(log.time < "2024-01-14") & (log.stop >= "2024-01-12")]
+    with pytest.raises(ValueError, match="Late rows"):
+        sw.detect(pd.concat([current, current[:1].assign(source="x")]), end="2024-01-14", **strict)
+    assert sw.detect(current, end="2024-01-14", **strict).start == 11
+
+
+@pytest.fixture
+def with_backup(mail):
+    """Forty-five steady days, in which one host sends two thirds of the rows."""
+    log = mail[:4500].copy()
+    log.loc[log.index % 3 > 0, "source"] = "backup"
+    return log
+
+
+@pytest.mark.parametrize("export", ["grown", "overlap", "new rows"])
+def test_a_changed_list_of_ignored_nodes_is_no_finding(with_backup, tmp_path, export):
+    strict = {"every": "1d", "state": tmp_path / "state", "late": "stop"}
+    nights = [
+        (2050, {}),
+        (2850, {"ignore_nodes": ["backup"]}),
+        (3250, {}),
+        (4500, {"ignore_nodes": []}),
+    ]
+    start, ignored = 0, None
+    for stop, steering in nights:
+        first = {"grown": 0, "overlap": max(start - 300, 0), "new rows": start}[export]
+        run = sw.detect(with_backup[first:stop], **strict | steering)
+        ignored = steering.get("ignore_nodes", ignored)
+        whole = sw.detect(with_backup[:stop], every="1d", ignore_nodes=ignored)
+        assert run.alarms == run.incidents == []
+        assert (
+            run.columns["volume"][1:].tolist()
+            == whole.columns["volume"][run.start + 1 : -1].tolist()
+        )
+        if export == "grown":
+            assert np.array_equal(run.scores, whole.scores[run.start : -1], equal_nan=True)
+        start = stop
+
+
+def test_late_rows_of_a_node_stop_counting_once_it_is_ignored(with_backup, tmp_path):
+    strict = {"every": "1d", "state": tmp_path / "state", "late": "stop"}
+    sw.detect(with_backup[:2000].drop(index=[1801, 1802]), **strict)
+    with pytest.raises(ValueError, match="2 new rows"):
+        sw.detect(with_backup[:2200], **strict)
+    assert len(sw.detect(with_backup[:2200], ignore_nodes=["backup"], **strict))
+
+
+def test_steering_changes_under_a_state_and_then_stays(mail, tmp_path):
+    flood = pd.DataFrame({"source": "p1", "target": range(900)})
+    floods = [flood.assign(time=pd.Timestamp(day)) for day in ("2024-01-25", "2024-02-05")]
+    log = pd.concat([mail[:4500], *floods])
+    state = tmp_path / "state"
+    sw.detect(log[log.time < "2024-01-20"], every="1d", state=state)
+    steering = {"sensitivity": 0.8, "expected": ["2024-01-25"], "holidays": "US"}
+    second = sw.detect(log[log.time < "2024-01-30"], state=state, **steering)
+    third = sw.detect(log, state=state)
+    assert second.incidents == [] and third.incidents == [35]
+    assert (sw.load(state).sensitivity, sw.load(state).holidays) == (0.8, "US")
+
+    [event] = third.findings().itertuples()
+    assert event.began == pd.Timestamp("2024-02-05")
+
+
+def test_a_state_never_mixes_two_readings_of_zeros(mail, tmp_path):
+    log, state = mail.assign(weight=mail.index % 3), tmp_path / "state"
+    sw.detect(log[:1000], every="1d", zeros="drop", state=state)
+    with pytest.raises(ValueError, match="zeros"):
+        sw.detect(log[:1500], zeros="keep", state=state)
+    later = sw.detect(log[:1500], state=state, late="stop")
+    whole = sw.detect(log[:1500], every="1d", zeros="drop")
+    assert later.columns["edges"].tolist() == whole.columns["edges"][later.start : -1].tolist()
+
+
 @pytest.mark.parametrize("every", ["1d", None])
 def test_a_day_with_no_clock_times_may_come_in_two_parts(mail, tmp_path, every):
     days = mail.assign(time=mail.time.dt.strftime("%d/%m/%Y"))

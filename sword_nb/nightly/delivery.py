@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['MOST_FINDINGS', 'pack', 'with_undelivered', 'remember_findings', 'past_findings']
 
-# %% ../../nbs/6-internals/nightly/03_delivery.ipynb #763dd3e4
+# %% ../../nbs/6-internals/nightly/03_delivery.ipynb #6f3474ba
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -15,36 +16,38 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.results import Result
-from ..reader.workspace import counted
+from ..core.text import Note, counted, plain_value
 from ..registry import read_checkpoint
 
-# %% ../../nbs/6-internals/nightly/03_delivery.ipynb #6be607dc
+# %% ../../nbs/6-internals/nightly/03_delivery.ipynb #4d29d647
 _LISTS = ("alarms", "incidents", "times")
 _ARRAYS = ("scores", "thresholds")
 _BY_INDEX = ("explanations", "movements")
 
 
-def _storable(value: Any) -> Any:
-    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-        return value
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, dict):
-        return {_storable(key): _storable(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        items = [_storable(item) for item in value]
-        return tuple(items) if isinstance(value, tuple) else items
-    plain = value is None or isinstance(value, bool | int | float | str | datetime)
-    return value if plain else str(value)
+def _storable(finding: Mapping[str, Any]) -> dict[str, Any]:
+    stored = {}
+    for key, value in finding.items():
+        if isinstance(value, float):  # NaN too, which JSON lacks
+            stored[key] = float(value)
+        else:
+            stored[key] = value if isinstance(value, datetime) else plain_value(value)
+    return stored
 
 
-def pack(result: Result) -> dict[str, Any]:
+def pack(result: Result) -> Mapping[str, Any]:
     "What the state keeps of a result that is not delivered yet."
-    names = (*_LISTS, *_ARRAYS, *_BY_INDEX, "columns", "start")
-    return {name: _storable(getattr(result, name)) for name in names}
+    packed = {name: getattr(result, name) for name in (*_LISTS, *_ARRAYS, "start")}
+    for name in _BY_INDEX:
+        packed[name] = {index: _storable(told) for index, told in getattr(result, name).items()}
+    packed["columns"] = {
+        name: plain_value(column) if column.dtype.hasobject else column
+        for name, column in result.columns.items()
+    }
+    return packed
 
-# %% ../../nbs/6-internals/nightly/03_delivery.ipynb #34e1aa6d
-def _joined_columns(old: dict[str, Any], result: Result) -> dict[str, NDArray[Any]]:
+# %% ../../nbs/6-internals/nightly/03_delivery.ipynb #9a01583c
+def _joined_columns(old: Mapping[str, Any], result: Result) -> dict[str, NDArray[Any]]:
     "A column that one of the two lacks is NaN there."
     sides = (old["columns"], len(old["scores"])), (result.columns, len(result))
     return {
@@ -53,7 +56,7 @@ def _joined_columns(old: dict[str, Any], result: Result) -> dict[str, NDArray[An
     }
 
 
-def with_undelivered(old: dict[str, Any], result: Result) -> Result:
+def with_undelivered(old: Mapping[str, Any], result: Result) -> Result:
     "`result`, with a packed one that came just before it put in front."
     parts = {name: old[name] + getattr(result, name) for name in _LISTS}
     parts |= {name: np.concatenate([old[name], getattr(result, name)]) for name in _ARRAYS}
@@ -61,33 +64,24 @@ def with_undelivered(old: dict[str, Any], result: Result) -> Result:
     repeats = {*old["alarms"], *old["incidents"]}
     for index in repeats:
         parts["explanations"][index] = old["explanations"].get(index, {}) | {"repeat": True}
-    note = (
+    note = Note(
+        "repeat",
         "An earlier run did not finish its report, so this one repeats its "
-        f"{counted(len(old['scores']), 'bin')} and {counted(len(repeats), 'finding')}."
+        f"{counted(len(old['scores']), 'bin')} and {counted(len(repeats), 'finding')}.",
     )
     columns = _joined_columns(old, result)
     return replace(
         result, **parts, columns=columns, start=old["start"], notes=[*result.notes, note]
     )
 
-# %% ../../nbs/6-internals/nightly/03_delivery.ipynb #24938dd1
+# %% ../../nbs/6-internals/nightly/03_delivery.ipynb #7ed4b770
 MOST_FINDINGS = 1000
 
 
 def remember_findings(past: list[dict[str, Any]], result: Result) -> list[dict[str, Any]]:
     "The latest findings, with all those of `result` at the end."
-    new = [
-        {
-            "index": index,
-            "time": result.times[index - result.start],
-            "kind": "change" if index in result.alarms else "incident",
-            "score": result.scores[index - result.start],
-            "threshold": result.thresholds[index - result.start],
-        }
-        | result.explanations.get(index, {})
-        for index in sorted({*result.alarms, *result.incidents})
-    ]
-    return [*past, *_storable(new)][-max(MOST_FINDINGS, len(new)) :]
+    new = [_storable(record) for record in result.records()]
+    return [*past, *new][-max(MOST_FINDINGS, len(new)) :]
 
 
 def past_findings(state: str | os.PathLike[str]) -> list[dict[str, Any]]:

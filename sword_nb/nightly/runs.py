@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Pairs', 'check_resumable', 'local_signatures', 'Request', 'resume', 'with_earlier_bins']
 
-# %% ../../nbs/6-internals/nightly/02_runs.ipynb #9ca85f29
+# %% ../../nbs/6-internals/nightly/02_runs.ipynb #51524193
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -19,19 +19,15 @@ from ..base.checkpoints import save
 from ..base.detector import Detector, Signature
 from ..base.results import Result
 from ..core.snapshots import Snapshot
-from sword_nb.nightly.bookmark import (
-    Bookmark,
-    advance,
-    open_bookmark,
-    reading_options,
-    refuse_change,
-)
+from ..core.text import Note, counted, note_code
+from .bookmark import Bookmark, refuse_change
 from .delivery import pack, remember_findings, with_undelivered
 from .night_reading import Night, read_night
 from ..reader.clock import time_text
-from ..reader.reading import read_more
+from ..reader.reading import read_log
+from ..reader.resuming import Resume
 from ..reader.stream import EdgeStream
-from ..reader.workspace import Scratch, counted
+from ..reader.workspace import Options, Scratch
 from ..registry import detector_class, detector_for, make_detector, read_checkpoint
 
 # %% ../../nbs/6-internals/nightly/02_runs.ipynb #c5
@@ -56,7 +52,7 @@ def _locked(path: str | os.PathLike[str]) -> Iterator[None]:
     finally:
         lock.release()
 
-# %% ../../nbs/6-internals/nightly/02_runs.ipynb #c7
+# %% ../../nbs/6-internals/nightly/02_runs.ipynb #a46f26ac
 def _stored(
     path: str | os.PathLike[str], detector: Detector | str | None, settings: dict[str, Any]
 ) -> tuple[Detector, Bookmark]:
@@ -66,14 +62,18 @@ def _stored(
     if detector is not None:
         kind = type(detector) if isinstance(detector, Detector) else detector_class(detector)
         refuse_change("detector", type(stored).__name__, kind.__name__)
+    steering = {
+        name: settings[name] for name in getattr(stored, "steering", ()) if name in settings
+    }
     for name, value in settings.items():
-        refuse_change(name, stored.settings().get(name), value)
+        if name not in steering:
+            refuse_change(name, stored.settings().get(name), value)
     if extra is None and stored.index:
         raise ValueError(
             f"{path} comes from detector.save, and does not say how far a log was read. "
             "Carry on with sw.load and run, or name a new state file"
         )
-    return stored, open_bookmark(extra or {})
+    return make_detector(stored, steering), Bookmark.from_stored(extra or {})
 
 # %% ../../nbs/6-internals/nightly/02_runs.ipynb #c9
 def check_resumable(detector: Detector, nodes: Any) -> None:
@@ -111,48 +111,77 @@ class Request:
     signatures: Callable[[Detector, Any, int], Pairs] = local_signatures
     deliver: Callable[[Result], object] | None = None
 
-# %% ../../nbs/6-internals/nightly/02_runs.ipynb #c12
-def _warnings(night: Night, request: Request) -> list[str]:
+# %% ../../nbs/6-internals/nightly/02_runs.ipynb #13010896
+def _relearnt(detector: Detector, night: Night, request: Request) -> Detector:
+    "`detector`, made ready for another list of ignored nodes."
+    fact = "The ignored nodes have changed"
+    fresh = detector.fresh()
+    if night.overlap.whole:
+        with night.whole_past() as past:
+            if len(past) == detector.index:
+                pairs = request.signatures(fresh, past, 0)
+                fresh.run_signatures(
+                    pairs, total=len(past), progress=request.progress, allow_short=True
+                )
+                sentence = f"{fact}, so the {counted(len(past), 'earlier bin')} were learnt again."
+                night.notes.append(Note("ignored", sentence))
+                return fresh
+    sentence = (
+        f"{fact}, so what is normal is learnt anew, and the next few bins may give no finding. "
+        "A file with the whole log avoids that."
+    )
+    night.notes.append(Note("ignored", sentence))
+    if hasattr(detector, "relearn"):
+        detector.relearn()
+        return detector
+    fresh.index = detector.index
+    return fresh
+
+# %% ../../nbs/6-internals/nightly/02_runs.ipynb #13765475
+def _warnings(night: Night, options: Options, late: str) -> list[str]:
     "What is amiss with tonight's file. Some of it stops the run."
-    notes = []
+    notes: list[str] = []
     if night.stream.description.columns.get("until") is not None:
-        if request.reading.get("end") is None:
+        if options.end is None:
             raise ValueError(
                 "these links last, so their ends do not show how far the log has come; "
                 "with a state, give today's date as end= (--end)"
             )
-        notes.append("Links last, so each run needs every link that has not ended yet.")
-    if night.late:
+        sentence = "Links last, so each run needs every link that has not ended yet."
+        notes.append(Note("lasting", sentence))
+    if night.overlap.late:
         warning = (
-            f"Late rows: the data has {counted(night.late, 'new row')} before "
+            f"Late rows: the data has {counted(night.overlap.late, 'new row')} before "
             f"{night.bookmark.next_bin}. Those bins were judged already, so the rows are not used. "
             "To include them, run the whole log with a new state file"
         )
-        if request.late == "stop":
+        if late == "stop":
             raise ValueError(f"{warning}; to go on without them, give late='note' (--late note)")
-        notes.append(f"{warning}.")
+        notes.append(Note("late_rows", f"{warning}."))
     return notes
 
-# %% ../../nbs/6-internals/nightly/02_runs.ipynb #c13
+# %% ../../nbs/6-internals/nightly/02_runs.ipynb #c3479e90
 def _judge(night: Night, detector: Detector, request: Request) -> Result:
     "Run over the finished bins, and move the bookmark past them."
     stream = night.stream
-    notes = [note for note in stream.notes if not note.startswith("The last bin")]  # told below
-    notes += _warnings(night, request) + night.notes
+    notes = [note for note in stream.notes if note_code(note) != "last_bin"]  # told below
+    notes += night.notes
     finished = stream[: night.done]
     pairs = request.signatures(detector, finished, detector.index)
     result = detector.run_signatures(
         pairs, total=night.done, progress=request.progress, allow_short=True
     )
-    advance(night.bookmark, stream, night.done)
+    night.bookmark.advance(stream, night.done)
     if night.done < len(stream):
-        notes.append(
+        sentence = (
             f"The last bin, from {time_text(stream.times[-1])}, may grow, so it waits in the state "
             f"with its {counted(stream.counts[-1], 'row')}; unfinished='complete' "
             "(--unfinished complete) judges it now."
         )
+        notes.append(Note("last_bin", sentence))
     if not night.done:
-        notes.append("No bin has finished since the last run, so there is nothing new to judge.")
+        sentence = "No bin has finished since the last run, so there is nothing new to judge."
+        notes.append(Note("nothing_new", sentence))
     result.notes = notes + result.notes
     result.source = stream.description
     result.snapshots = finished
@@ -175,7 +204,7 @@ def _hand_over(
         save(detector, path, extra=bookmark.stored())
     return result
 
-# %% ../../nbs/6-internals/nightly/02_runs.ipynb #172410d2
+# %% ../../nbs/6-internals/nightly/02_runs.ipynb #a819a7a6
 def resume(data: Any, path: str | os.PathLike[str], request: Request) -> Result:
     "One run from the state at `path`, which is made if it does not exist."
     if request.reading.get("unfinished") == "drop":
@@ -186,17 +215,21 @@ def resume(data: Any, path: str | os.PathLike[str], request: Request) -> Result:
             detector, bookmark = _stored(path, request.detector, request.settings)
         else:
             detector, bookmark = make_detector(request.detector, request.settings), Bookmark()
-        options = reading_options(bookmark, request.reading)
-        check_resumable(detector, bookmark.options["nodes"])
-        copies = Scratch(options.get("scratch"))
+        ignored = bookmark.options.ignored
+        options = bookmark.options_for(request.reading)
+        check_resumable(detector, options.nodes)
+        copies = Scratch(options.scratch)
         try:
             night = read_night(data, bookmark, options, copies.folder)
+            on_error.callback(night.stream.close)
+            night.notes = _warnings(night, options, request.late) + night.notes
+            if detector.index and known and options.ignored != ignored:
+                detector = _relearnt(detector, night, request)
         finally:
             copies.remove()
-        on_error.callback(night.stream.close)
         if not known:
             detector, notes = detector_for(
-                night.stream, request.detector, request.settings, options
+                night.stream, request.detector, request.settings, request.reading
             )
             night.notes += notes
         result = _judge(night, detector, request)
@@ -204,10 +237,10 @@ def resume(data: Any, path: str | os.PathLike[str], request: Request) -> Result:
         on_error.pop_all()
     return result
 
-# %% ../../nbs/6-internals/nightly/02_runs.ipynb #d3343882
+# %% ../../nbs/6-internals/nightly/02_runs.ipynb #99fd0eef
 def with_earlier_bins(
     data: Any, path: str | os.PathLike[str], reading: dict[str, Any]
 ) -> EdgeStream:
     "The snapshots of `data`, judged already or not, as the state at `path` reads them."
-    bookmark = open_bookmark(read_checkpoint(path)[1])
-    return read_more(data, **reading_options(bookmark, reading))[1:]
+    bookmark = Bookmark.from_stored(read_checkpoint(path)[1])
+    return read_log(data, bookmark.options_for(reading), Resume(earlier=bookmark.settled))[1:]
