@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# %% ../../nbs/3-evaluation/10_publishing_a_study.ipynb #5c166de6
+# %% ../../nbs/3-evaluation/10_publishing_a_study.ipynb #3eaf047c
 _GREY = "#777777"
 _HELD_OUT = "held out, 95%"
 _LONGEST_NAME = 28  # letters
@@ -47,14 +47,15 @@ def _draw_curve(ax: "Axes", rows: "pd.DataFrame") -> None:
     ax.plot(values, rows["chance"], "x:", color=_GREY, ms=3.5, lw=0.7, label="tuned by chance")
     if 0 < 10 * values[0] <= values[-1]:
         ax.set_xscale("log")
+        ax.xaxis.set_major_formatter("{x:g}")
     if len(values) <= _MOST_TICKS:
         ax.set_xticks(values, [f"{value:.3g}" for value in values])
         ax.minorticks_off()
     ax.set_ylim(-0.03, 1.03)
 
-# %% ../../nbs/3-evaluation/10_publishing_a_study.ipynb #af000d10
+# %% ../../nbs/3-evaluation/10_publishing_a_study.ipynb #c462633a
 COLUMN_WIDTH = 3.3  # inches: one column of a two-column page
-_PRINT_DOTS = 500  # across the figure, so that a narrow one is sharp on a screen
+_DOTS_PER_INCH = 105  # and half as many again for a narrow figure, so that it reads on a screen
 _TYPE_SIZE = 8  # points
 _ROW_HEIGHT = 0.17  # inches, like the next three
 _CURVE_HEIGHT = 1.5
@@ -78,7 +79,7 @@ def study_figure(
     body = _CURVE_HEIGHT if is_curve else _ROW_HEIGHT * max(len(part) for _, part in panels)
     height = _FOOT_HEIGHT + rows * (_TITLE_HEIGHT + body)
     fig, axes = figure(rows, columns, width=width, height=height, squeeze=False)
-    fig.set_dpi(max(fig.dpi, _PRINT_DOTS / width))
+    fig.set_dpi(_DOTS_PER_INCH if width > COLUMN_WIDTH else 1.5 * _DOTS_PER_INCH)
     across, up = (setting, "F1") if is_curve else ("F1", setting)
     for place, (ax, (name, part)) in enumerate(zip(axes.flat, panels)):
         (_draw_curve if is_curve else _draw_rows)(ax, part)
