@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FEATURES', 'refuse_negative', 'plain_adjacency', 'graph_features', 'FeatureDetector']
 
-# %% ../../nbs/2-baselines/01_graph_features.ipynb #c2
+# %% ../../nbs/2-baselines/01_graph_features.ipynb #d5159b0f
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,9 @@ from ..base.detector import Signature, ThresholdDetector
 from ..core.graphs import Graph, as_snapshot
 from ..core.snapshots import Snapshot
 from ..kernels.adjacency import Adjacency
-from ..kernels.arrays import Floats
-from ..kernels.signatures import eight_features
+from ..kernels.arrays import Floats, Integers
+from ..kernels.compiled import jit
+from ..kernels.eigenvalues import spectral_radius
 
 # %% ../../nbs/2-baselines/01_graph_features.ipynb #971495ac
 def refuse_negative(snapshot: Snapshot) -> None:
@@ -38,7 +39,46 @@ def plain_adjacency(snapshot: Snapshot) -> Adjacency:
     refuse_negative(snapshot)
     return snapshot.adjacency()
 
-# %% ../../nbs/2-baselines/01_graph_features.ipynb #c9
+# %% ../../nbs/2-baselines/01_graph_features.ipynb #d481623b
+@jit
+def _components(indptr: Integers, indices: Integers) -> int:
+    n = len(indptr) - 1
+    seen = np.zeros(n, np.bool_)
+    stack = np.empty(n, np.int64)
+    count = 0
+    for root in range(n):
+        if seen[root]:
+            continue
+        count += 1
+        seen[root] = True
+        stack[0] = root
+        height = 1
+        while height:
+            height -= 1
+            row = stack[height]
+            for entry in range(indptr[row], indptr[row + 1]):
+                if not seen[indices[entry]]:
+                    seen[indices[entry]] = True
+                    stack[height] = indices[entry]
+                    height += 1
+    return count
+
+# %% ../../nbs/2-baselines/01_graph_features.ipynb #04f6e7c4
+@jit
+def _eight_features(n: int, indptr: Integers, indices: Integers) -> tuple[float, ...]:
+    "The features of a graph of `n` nodes, from the rows of its active ones."
+    active = len(indptr) - 1
+    mean = len(indices) / max(n, 1)
+    squares = (n - active) * mean**2
+    for row in range(active):
+        squares += (float(indptr[row + 1] - indptr[row]) - mean) ** 2
+    spread = np.sqrt(squares / max(n, 1))
+    density = mean / max(n - 1, 1)
+    radius = spectral_radius(indptr, indices) if active else 0.0
+    components = float(_components(indptr, indices) + n - active)
+    return float(n), len(indices) / 2, mean, spread, density, radius, radius, components
+
+# %% ../../nbs/2-baselines/01_graph_features.ipynb #108c45af
 FEATURES = (
     "nodes",
     "edges",
@@ -59,7 +99,7 @@ def graph_features(graph: Graph) -> Floats:
     [4.0, 3.0, 1.5, 0.866, 0.5, 1.732, 1.732, 1.0]
     """
     adjacency = plain_adjacency(as_snapshot(graph))
-    return np.array(eight_features(adjacency.n_nodes, adjacency.indptr, adjacency.indices))
+    return np.array(_eight_features(adjacency.n_nodes, adjacency.indptr, adjacency.indices))
 
 # %% ../../nbs/2-baselines/01_graph_features.ipynb #c15
 class FeatureDetector(ThresholdDetector):

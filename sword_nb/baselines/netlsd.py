@@ -51,14 +51,14 @@ def heat_trace(graph: Graph, *, method: str = "auto", **options: Any) -> Floats:
     isolated = 1 - active / max(snapshot.n_nodes, 1)
     return np.asarray(_series() @ np.append(1, moments) + isolated * (1 - np.exp(-TIMES)))
 
-# %% ../../nbs/2-baselines/09_netlsd.ipynb #27a7b01f
+# %% ../../nbs/2-baselines/09_netlsd.ipynb #4a418524
 class NetLSD(WindowDetector):
     """The Euclidean distance between the mean heat traces of two adjacent windows.
 
     `method`, `probes`, `seed` and `weighted` are those of `chebyshev_moments`, but `"auto"` is
     exact up to 200 active nodes.
 
-    >>> sw.baselines.NetLSD(threshold=0.05).run(sw.synthetic.er()).alarms  # it changes at 50
+    >>> sw.baselines.NetLSD(threshold=0.15).run(sw.synthetic.ba()).alarms  # it changes at 50
     [50]
     """
 

@@ -179,17 +179,18 @@ def signature_tables(
     tables = {table: _joined(parts[place]) for table, place in jobs_of.items()}
     return [tables[table] for table in wanted], reads
 
-# %% ../../nbs/6-internals/evaluation/07_pieces.ipynb #c5280f97
+# %% ../../nbs/6-internals/evaluation/07_pieces.ipynb #40a70afb
 def _warn_of_repeats(scorers: Sequence[Detector], reads: Set[str], tables: int) -> None:
-    "Warn if the signatures are repeated for attributes that they seem not to need."
+    "Warn if there are more `tables` than the signature's settings and the user's own explain."
     first = scorers[0]
     base = next(filter(in_package, type(first).__mro__))
-    for_signature = first.signature_settings().keys()
-    own_settings = first.settings().keys() - vars(base)["__dataclass_fields__"].keys()
-    read_in_bulk = reads & {"settings", *_READS_ALL}
-    expected = set() if read_in_bulk else for_signature | own_settings
-    needed = {_identity(_read_values(scorer, expected)) for scorer in scorers}
-    if tables <= len(needed):
+    own = first.settings().keys() - vars(base)["__dataclass_fields__"].keys()
+    if reads & {"settings", *_READS_ALL}:
+        own = expected = set()
+    else:
+        expected = first.signature_settings().keys() | own
+    own_values = [_identity({name: each.settings()[name] for name in own}) for each in scorers]
+    if tables <= len(set(zip(providers(scorers, reads & expected), own_values))):
         return
     values = [_read_values(scorer, reads - expected) for scorer in scorers]
     varied = [
@@ -197,13 +198,12 @@ def _warn_of_repeats(scorers: Sequence[Detector], reads: Set[str], tables: int) 
         for name in values[0]
         if len({_identity({name: each.get(name)}) for each in values}) > 1
     ]
-    if varied:
-        warnings.warn(
-            f"{first.name}.{_watched_hook(type(first))} reads {', '.join(varied)}, so the search "
-            f"computes each snapshot's signature {tables} times. Move that part to compare, or "
-            "define signature_settings() to return just the settings that the signature needs",
-            stacklevel=5,
-        )
+    warnings.warn(
+        f"{first.name}.{_watched_hook(type(first))} reads {', '.join(varied)}, so the search "
+        f"computes each snapshot's signature {tables} times. Move that part to compare, or "
+        "define signature_settings() to return just the settings that the signature needs",
+        stacklevel=5,
+    )
 
 
 class _Prepared(NamedTuple):
@@ -233,7 +233,8 @@ def _prepare(runs: list[Request], grid: Grid, runner: Runner) -> list[_Prepared]
     provider = providers(scorers)
     by_run: dict[int, list[Signatures]] = {}  # the tables of each leader
     while leaders := sorted(set(provider) - by_run.keys()):
-        _warn_of_repeats(scorers, reads, len(set(provider)))
+        if reads:
+            _warn_of_repeats(scorers, reads, len(set(provider)))
         requests = [
             run._replace(detector=run.detector.fresh(**grid.scorers[leader]))
             for run in runs

@@ -5,15 +5,19 @@
 # %% auto #0
 __all__ = ['check_size', 'check_spectrum', 'same_operator_way', 'operator_moments']
 
-# %% ../../nbs/1-method/08_varying_sword.ipynb #912413d9
-from functools import lru_cache
+# %% ../../nbs/1-method/08_varying_sword.ipynb #d094063d
+import math
+from collections.abc import Callable
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core.snapshots import Snapshot
-from ..kernels.adjacency import from_rows
+from ..kernels.adjacency import Adjacency, from_rows
 from ..kernels.arrays import Floats
+from ..kernels.eigenvalues import chebyshev_step, orthogonal_step, weighted_product
 from ..kernels.probes import probe_signs, probed_traces
 from .hutchinson import probe_moments
 from .moments import MOST_COUNTED, NO_WEDGES, wedge_budget
@@ -37,7 +41,7 @@ def check_size(operator: Any, snapshot: Snapshot) -> None:
             "node, each active node or each edge. Other nodes can have rows of zeros"
         )
 
-# %% ../../nbs/1-method/08_varying_sword.ipynb #b988b955
+# %% ../../nbs/1-method/08_varying_sword.ipynb #717a4fee
 _LANCZOS_STEPS = 8
 _ROUNDING = 1e-5  # an operator may have been computed in 32-bit floats
 _OUT_OF_RANGE = "its eigenvalues must lie in [-1, 1]"
@@ -49,29 +53,24 @@ def _random_direction(n: int) -> Floats:
     return vector / np.linalg.norm(vector)
 
 
-def check_spectrum(operator: Any) -> None:
+def check_spectrum(times: Callable[[Floats], Floats], n: int) -> None:
     "Refuse an operator that is not finite, not symmetric, or has an eigenvalue outside [-1, 1]."
-    n = operator.shape[0]
     small = np.zeros((_LANCZOS_STEPS + 1, _LANCZOS_STEPS))  # its lower triangle
     now = _random_direction(n).copy()
-    before = now
+    other = np.zeros(n)
     beside = 0.0
     for step in range(_LANCZOS_STEPS):
-        image = operator @ now
-        along = float(image @ now)
-        if not np.isfinite(along):
+        back, along, ahead = orthogonal_step(times(now), now, other, beside)
+        if not math.isfinite(along):
             raise ValueError("it has a NaN or an infinite entry; is an isolated node's degree 0?")
-        if step == 1:
-            allowed = _ROUNDING * (abs(small[0, 0]) + np.linalg.norm(image) + beside) / np.sqrt(n)
-            if abs(image @ before - beside) > allowed:
-                raise ValueError("it is not symmetric; (M + M.T) / 2 is")
-        rest = image - along * now
-        rest -= beside * before
-        beside = float(rest @ rest) ** 0.5
-        small[step : step + 2, step] = along, beside
-        if beside <= _ROUNDING * max(abs(along), _ROUNDING):  # no new direction is left
+        size = abs(along) + beside + ahead
+        if step == 1 and abs(back - beside) > _ROUNDING * (size + abs(small[0, 0])) / n**0.5:
+            raise ValueError("it is not symmetric; (M + M.T) / 2 is")
+        small[step, step] = along
+        small[step + 1, step] = beside = ahead
+        if ahead <= _ROUNDING * size:  # no new direction is left
             break
-        before, now = now, rest / beside
+        now, other = other, now
     farthest = max(np.linalg.eigvalsh(small[:-1]), key=abs)
     if abs(farthest) > 1 + _ROUNDING:
         raise ValueError(
@@ -79,19 +78,19 @@ def check_spectrum(operator: Any) -> None:
             "on their size, such as its largest sum of absolute entries in a row"
         )
 
-# %% ../../nbs/1-method/08_varying_sword.ipynb #eed55bcb
+# %% ../../nbs/1-method/08_varying_sword.ipynb #41edfdf0
 _FEW_MOMENTS = 8  # the paper's largest k
 _SMALL = 200  # rows, up to which a dense product is quick
 _PRODUCTS_PER_WEDGE = 3  # a product follows each wedge from both ends, and in any order of degree
 _MOST_PRODUCTS = 100_000_000  # about a gigabyte
 
 
-def _exact_orders(matrix: Any, k: int, method: str, probes: int) -> int:
+def _exact_orders(matrix: Adjacency, k: int, method: str, probes: int) -> int:
     "How many of the first `k` moments of a sparse matrix are taken from its entries."
     if method == "exact":
         budget = _MOST_PRODUCTS
     elif method == "auto" and k <= _FEW_MOMENTS:
-        budget = _PRODUCTS_PER_WEDGE * wedge_budget(matrix.nnz, probes)
+        budget = _PRODUCTS_PER_WEDGE * wedge_budget(len(matrix.indices), probes)
     else:
         return 0
     lengths = np.diff(matrix.indptr).astype(np.float64)
@@ -104,9 +103,12 @@ def same_operator_way(method: str, k: int, other_k: int) -> bool:
     return method != "auto" or (k > _FEW_MOMENTS) == (other_k > _FEW_MOMENTS)
 
 
-def _product_traces(matrix: Any, k: int) -> Floats:
+def _product_traces(rows: Adjacency, k: int) -> Floats:
     "The exact traces of T_1 to T_k of a sparse matrix, for k of at most 4."
-    n = matrix.shape[0]
+    import scipy.sparse as sp
+
+    n = len(rows.nodes)
+    matrix: Any = sp.csr_array((rows.weights, rows.indices, rows.indptr), shape=(n, n))
     if n <= _SMALL:
         matrix = matrix.toarray()
     one = matrix.trace()
@@ -120,76 +122,86 @@ def _product_traces(matrix: Any, k: int) -> Floats:
     return np.array(traces[:k])
 
 
-def _eigenvalue_traces(operator: Any, k: int) -> Floats:
-    n = operator.shape[0]
+def _eigenvalue_traces(times: Callable[[Floats], Floats], n: int, k: int) -> Floats:
     if n > MAX_DENSE:
         raise ValueError(
             f"it has {n:,} rows, and eigenvalues are computed for at most {MAX_DENSE:,}; "
             "use method='auto'"
         )
-    matrix = np.array([operator @ column for column in np.eye(n)])
+    matrix = np.array([times(column) for column in np.eye(n)])
     values = np.polynomial.chebyshev.chebvander(np.linalg.eigvalsh(matrix), k)
     return np.asarray(values.sum(axis=0)[1:], np.float64)
 
-# %% ../../nbs/1-method/08_varying_sword.ipynb #f2353743
-def _random_signs(n: int, probes: int, seed: int, index: int) -> Floats:
-    "A probe in each row."
+# %% ../../nbs/1-method/08_varying_sword.ipynb #b015e4d9
+def _random_signs(n: int, probes: int, seed: int, index: int) -> NDArray[np.int8]:
+    "A probe in each column."
     random_bytes = np.random.default_rng([seed, index]).bytes((n * probes + 7) // 8)
     bits = np.unpackbits(np.frombuffer(random_bytes, np.uint8), count=n * probes)
-    return 1.0 - 2.0 * bits.reshape(probes, n)
+    return np.asarray(1 - 2 * bits.view(np.int8).reshape(n, probes), np.int8)
 
 
-def _doubled_traces(operator: Any, k: int, probes: Floats) -> Floats:
+def _product(operator: Any, vectors: Floats) -> Floats:
+    "The product of a `LinearOperator` with one vector or with several, as a flat array."
+    image = operator._matvec(vectors) if vectors.ndim == 1 else operator._matmat(vectors)
+    if np.size(image) != vectors.size:
+        raise ValueError(f"its product with the shape {vectors.shape} has {np.shape(image)}")
+    return np.asarray(image, np.float64).ravel()
+
+
+def _doubled_traces(operator: Any, k: int, probes: NDArray[np.int8]) -> Floats:
     "Estimates of the traces of T_1 to T_k, from half as many products."
     # With no matmat, SciPy would hand matvec a column, which plain code broadcasts to n by n.
     one_at_a_time = getattr(operator, "_CustomLinearOperator__matmat_impl", True) is None
-    sums = np.zeros(((k + 1) // 2, 2))
-    for z in probes if one_at_a_time else [np.ascontiguousarray(probes.T)]:
-        before = now = z
-        for step in range(len(sums)):
-            image = operator.dot(now)
-            before, now = now, 2 * image - before if step else image
-            sums[step] += np.vdot(now, before), np.vdot(now, now)
-    odd, even = (sums / len(probes)).T
-    return np.column_stack([2 * odd - odd[0], 2 * even - operator.shape[0]]).ravel()[:k]
+    sums = []
+    for z in probes.T if one_at_a_time else [probes]:
+        now = z.astype(np.float64).ravel()
+        other = np.zeros(z.size)
+        for step in range((k + 1) // 2):
+            image = _product(operator, now.reshape(z.shape))
+            sums.append(chebyshev_step(image, now, other, 2.0 if step else 1.0))
+            now, other = other, now
+    n, count = probes.shape
+    odd, even = np.reshape(sums, (-1, (k + 1) // 2, 2)).sum(axis=0).T / count
+    return np.column_stack([2 * odd - odd[0], 2 * even - n]).ravel()[:k]
 
-# %% ../../nbs/1-method/08_varying_sword.ipynb #2ad108f5
+# %% ../../nbs/1-method/08_varying_sword.ipynb #f3d58e94
 def _linear_operator_moments(
     operator: Any, k: int, method: str, probes: int, seed: int, index: int
 ) -> Floats:
     n = int(operator.shape[0])
-    check_spectrum(operator)
+    times = partial(_product, operator)
+    check_spectrum(times, n)
     if method == "exact":
-        return _eigenvalue_traces(operator, k) / n
+        return _eigenvalue_traces(times, n, k) / n
     signs = _random_signs(n, probes, seed, index)
     if method == "plain":
-        return probe_moments(operator, k, signs)
+        return probe_moments(operator, k, signs.T.astype(np.float64))
     return _doubled_traces(operator, k, signs) / n
 
 
 def _matrix_moments(matrix: Any, k: int, method: str, probes: int, seed: int, index: int) -> Floats:
     import scipy.sparse as sp
 
-    matrix = sp.csr_array(matrix, dtype=np.float64)
+    if not isinstance(matrix, sp.csr_array) or matrix.dtype != np.float64:
+        matrix = sp.csr_array(matrix, dtype=np.float64)
     rows = from_rows(matrix.indptr, matrix.indices, matrix.data)
     n = len(rows.nodes)
     if n == 0:
         return moments_from_traces(np.zeros(k), rows)
-    layout = rows.indices.view(np.int32), rows.indptr.view(np.int32)
-    active = sp.csr_array((rows.weights, *layout), shape=(n, n))
-    check_spectrum(active)
+    times = partial(weighted_product, rows)
+    check_spectrum(times, n)
     if method == "plain":
         return probe_moments(matrix, k, probe_signs(rows, probes, seed, index))
-    exact = _exact_orders(active, k, method, probes)
+    exact = _exact_orders(rows, k, method, probes)
     if exact == k:
         traces = np.empty(k)
     elif method == "exact":
-        traces = _eigenvalue_traces(active, k)
+        traces = _eigenvalue_traces(times, n, k)
     else:
         traces = probed_traces(rows, rows.weights, k, probes, seed, index)
         traces[::2] *= -1  # the kernel negates its matrix, and with it the odd orders
     if exact:
-        traces[:exact] = _product_traces(active, exact)
+        traces[:exact] = _product_traces(rows, exact)
     return moments_from_traces(traces, rows)
 
 
