@@ -5,10 +5,11 @@
 # %% auto #0
 __all__ = ['KEPT_LINKS', 'Roles', 'tally_links', 'LinkTally', 'LinkMemory', 'LinkTable']
 
-# %% ../../nbs/5-beyond/1-monitor/14_link_tally.ipynb #5e5637ba
+# %% ../../nbs/5-beyond/1-monitor/14_link_tally.ipynb #699b783e
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from math import isqrt
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -19,7 +20,7 @@ from ..kernels.arrays import Floats, Integers
 from ..kernels.compiled import jit_in_place
 from .sketch import name_bytes
 
-# %% ../../nbs/5-beyond/1-monitor/14_link_tally.ipynb #0c8917aa
+# %% ../../nbs/5-beyond/1-monitor/14_link_tally.ipynb #2607c969
 KEPT_LINKS = 512
 _LEADERS = 8  # nodes for each of the `Roles`
 _LARGEST = 1e60  # a weight is cut to this, so that sums stay finite
@@ -50,8 +51,15 @@ def _add_roles(source: Integers, target: Integers, weight: Floats, roles: Floats
 
 def _above_floor(values: Floats, count: int) -> tuple[Integers, float]:
     "The places of up to `count` of the largest values, and the largest of the rest."
-    floor = np.partition(values, -count - 1)[-count - 1] if len(values) > count else 0.0
-    return np.flatnonzero(values > floor), float(floor)
+    if len(values) <= count:
+        return np.flatnonzero(values), 0.0
+    sample = values[:: isqrt(len(values) // (count + 1))]
+    floor = np.sort(sample)[-count - 1]  # too low at worst, and it leaves few to be sorted
+    places = np.flatnonzero(values > floor)
+    if len(places) > count:
+        floor = np.sort(values[places])[-count - 1]
+        places = places[values[places] > floor]
+    return places, float(floor)
 
 
 def _leaders(snapshot: Snapshot) -> tuple[Integers, Floats]:
