@@ -6,7 +6,7 @@
 __all__ = ['Tallies', 'NAMED', 'sums', 'Side', 'Comparison', 'moved_share', 'compare', 'compare_tallies', 'finding_at',
            'compared_snapshots', 'Contrast', 'contrast_at', 'named_nodes', 'describe']
 
-# %% ../../nbs/6-internals/findings/03_comparison.ipynb #990dfec9
+# %% ../../nbs/6-internals/findings/03_comparison.ipynb #04df1a85
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.checks import whole_number
+from ..core.text import node_name
 from .history import History, Links
 from .story import Finding, Story, cycles, volume_name
 from ..kernels.arrays import Floats, Integers
@@ -103,7 +104,7 @@ class Side:
             weights.append(weight[kept])
         return Side(self.indices, tuple(links), tuple(weights), int(numbers.max(initial=-1)) + 1)
 
-# %% ../../nbs/6-internals/findings/03_comparison.ipynb #abd4e885
+# %% ../../nbs/6-internals/findings/03_comparison.ipynb #d9fdd0f1
 @dataclass(frozen=True, eq=False)
 class Comparison:
     "Every link of the snapshots before and after."
@@ -145,7 +146,7 @@ class Comparison:
     def position(self, name: Any) -> int | None:
         "Where a node is in `names`, if it has a link."
         try:
-            return self.names.index(str(name))
+            return self.names.index(node_name(name))
         except ValueError:
             return None
 
@@ -235,7 +236,7 @@ def compare(
     snapshots = list(history.links([*before, *after, *past]))
     return _from_links(snapshots, (before, after, past), list(history.nodes.by_name), directed)
 
-# %% ../../nbs/6-internals/findings/03_comparison.ipynb #bb3ec28e
+# %% ../../nbs/6-internals/findings/03_comparison.ipynb #6ba897a7
 Tallies = Mapping[int, Mapping[tuple[Any, Any], float]]  # by snapshot, then by source and target
 
 
@@ -246,7 +247,9 @@ def compare_tallies(before: Tallies, after: Tallies, *, directed: bool = False) 
     numbers: dict[str, int] = {}
     snapshots = []
     for tally in (*before.values(), *after.values()):
-        ends = [numbers.setdefault(str(name), len(numbers)) for link in tally for name in link]
+        ends = [
+            numbers.setdefault(node_name(name), len(numbers)) for link in tally for name in link
+        ]
         source, target = np.array(ends, np.int32).reshape(-1, 2).T
         snapshots.append(Links(source, target, np.array(list(tally.values()), float)))
     return _from_links(snapshots, (list(before), list(after), ()), list(numbers), directed)

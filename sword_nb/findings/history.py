@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['NodeNumbers', 'Links', 'runs', 'History', 'align', 'total_volumes', 'node_series', 'moving_nodes']
 
-# %% ../../nbs/6-internals/findings/01_history.ipynb #e58c4b81
+# %% ../../nbs/6-internals/findings/01_history.ipynb #f756d837
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -15,9 +15,10 @@ import numpy as np
 from ..core.graphs import Graph
 from ..core.snapshots import Snapshot
 from ..core.streams import as_snapshots
+from ..core.text import node_name
 from ..kernels.arrays import Floats, Integers
 
-# %% ../../nbs/6-internals/findings/01_history.ipynb #ee1dcb35
+# %% ../../nbs/6-internals/findings/01_history.ipynb #6737acfa
 class NodeNumbers:
     "Numbers the nodes of a stream from 0, as each gets its first link."
 
@@ -40,9 +41,8 @@ class NodeNumbers:
         return self._known[positions] - 1
 
     def _number(self, name: Any) -> int:
-        text = name
-        if type(name) is not str:
-            text = str(name)
+        text = node_name(name)
+        if not isinstance(name, str):
             self.given.setdefault(text, name)
         return self.by_name.setdefault(text, len(self.by_name))
 
@@ -71,7 +71,7 @@ def runs(indices: Iterable[int]) -> list[range]:
         found.append(range(run[0], run[-1] + 1))
     return found
 
-# %% ../../nbs/6-internals/findings/01_history.ipynb #ae462cde
+# %% ../../nbs/6-internals/findings/01_history.ipynb #9385ebf6
 class History:
     "The snapshots `first`, `first + 1`, ... of a stream."
 
@@ -114,7 +114,7 @@ class History:
     def _read(self, index: int, snapshot: Snapshot) -> Links:
         source = self.nodes.of(snapshot, snapshot.source)
         target = self.nodes.of(snapshot, snapshot.target)
-        weight = np.ones(len(source)) if snapshot.weight is None else snapshot.weight
+        weight = snapshot.link_volumes() if snapshot.weight is None else snapshot.weight
         links = Links(source, target, weight)
         if len(source) <= self._room:
             self._kept[index] = links
@@ -147,7 +147,7 @@ def align(snapshots: Sequence[Graph], times: Sequence[Any], start: int) -> Histo
         )
     return History(snapshots, start - shift)
 
-# %% ../../nbs/6-internals/findings/01_history.ipynb #a3b83753
+# %% ../../nbs/6-internals/findings/01_history.ipynb #adbe6988
 def total_volumes(history: History, indices: Sequence[int]) -> Floats:
     "The volume of each snapshot."
     return np.array([links.volume.sum() for links in history.links(indices)])
@@ -156,7 +156,7 @@ def total_volumes(history: History, indices: Sequence[int]) -> Floats:
 def node_series(history: History, names: Sequence[Any], indices: Sequence[int]) -> Floats:
     "The volume of each named node (a row) in each snapshot (a column)."
     series = np.zeros((len(names), len(indices)))
-    texts = [str(name) for name in names]
+    texts = [node_name(name) for name in names]
     for column, links in enumerate(history.links(indices)):
         numbers = np.array([history.nodes.by_name.get(text, -1) for text in texts], int)
         for ends in links.source, links.target:
