@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Step', 'Result']
 
-# %% ../../nbs/6-internals/base/02_results.ipynb #417ee4f8
+# %% ../../nbs/6-internals/base/02_results.ipynb #cd4bfcd0
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -20,8 +20,8 @@ from ..core.calendar import format_times as format_times
 from ..core.checks import whole_number
 from ..core.graphs import Graph
 from ..core.text import counted, printable
-from ..findings.comparison import contrast_at, describe, named_nodes
 from ..findings.finding import Finding
+from ..findings.movers import named_nodes
 from sword_nb.findings.ranking import (
     Course,
     Event,
@@ -32,6 +32,7 @@ from sword_nb.findings.ranking import (
 )
 from ..findings.wording import events_sentence, number_text
 from ..kernels.arrays import Floats
+from ..pictures.change_plot import comparison_at, describe
 from ..pictures.overview import MARKS, draw_markers, plot_overview
 from ..pictures.report import Illustrated, html_summary
 from ..pictures.story import Panel, Story, TimeAxis, draw_time_axis
@@ -64,7 +65,7 @@ class Step:
         columns = {key: x for key, x in self.details.items() if isinstance(x, np.generic)}
         return replace(self, alarm=False, incident=False, threshold=np.nan, details=columns)
 
-# %% ../../nbs/6-internals/base/02_results.ipynb #697b1031
+# %% ../../nbs/6-internals/base/02_results.ipynb #d757dbb8
 _WORST = 5  # events that a summary puts first
 _QUIET_MOVEMENTS = 3  # that are told where nothing was found
 _DRAWN_PEAKS = 50
@@ -262,9 +263,9 @@ class Result(Illustrated):
     def _compared(self, story: Story, finding: Finding, peak: int) -> tuple[list[Any], str]:
         "The nodes and the sentence of something that the detector did not explain."
         with suppress(ValueError):  # the snapshots are not at hand
-            contrast = contrast_at(story, finding)
-            nodes = [contrast.names[node] for node in named_nodes(contrast)]
-            return nodes, describe(story, contrast)
+            comparison = comparison_at(story, finding)
+            nodes = [comparison.names[node] for node in named_nodes(comparison)]
+            return nodes, describe(story, comparison)
         name, sizes = self.measure
         size, median = sizes[peak - self.start], np.nanmedian(sizes)
         return [], f"The {name} reached {size:.3g}; its median is {median:.3g}."
