@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['LIST_MARK', 'cell_text', 'parquet_table', 'pandas_table', 'polars_table', 'python_table', 'workbook_table']
 
-# %% ../../nbs/6-internals/reader/11_formats.ipynb #7f078453
+# %% ../../nbs/6-internals/reader/11_formats.ipynb #3a022991
 import warnings
 import zipfile
 from collections import deque
@@ -19,7 +19,7 @@ import duckdb
 import numpy as np
 import pandas as pd
 
-from .dialect import SUMMARY_LINES, find_layout, summary_start
+from .dialect import MAX_COLUMNS, SUMMARY_LINES, find_layout, summary_start
 from .headers import identity_key, node_columns
 from sword_nb.reader.tables import (
     Row,
@@ -103,10 +103,17 @@ def parquet_table(path: Path, label: str, work: Workspace, form: str = "Parquet"
             raise
         raise ValueError(f"{label} is a damaged Parquet file; copy or export it again") from error
 
-# %% ../../nbs/6-internals/reader/11_formats.ipynb #d81639c7
+# %% ../../nbs/6-internals/reader/11_formats.ipynb #28d4d754
+def _is_matrix(frame: pd.DataFrame) -> bool:
+    "Whether a frame's index holds the names of its columns, and those are not mere positions."
+    if len(frame) > MAX_COLUMNS or frame.columns.equals(pd.RangeIndex(len(frame.columns))):
+        return False
+    return len({*frame.index} & {*frame.columns}) > 2
+
+
 def pandas_table(frame: pd.DataFrame, work: Workspace) -> Table:
     "A pandas frame. An index with a name, or of dates, counts as a column."
-    if any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex):
+    if any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex) or _is_matrix(frame):
         frame = frame.reset_index(drop=all(name in frame.columns for name in frame.index.names))
     if not len(frame.columns):
         raise ValueError("the frame has no columns; it needs a source, a target and a time")

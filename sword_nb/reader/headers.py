@@ -4,14 +4,17 @@
 
 # %% auto #0
 __all__ = ['KNOWN_PAIRS', 'words', 'plain_name', 'Pair', 'identity_key', 'node_columns', 'end_columns', 'are_two_kinds',
-           'other_party', 'time_rank', 'is_start', 'is_end', 'date_parts', 'weight_rank']
+           'other_party', 'time_rank', 'is_start', 'is_end', 'date_parts', 'weight_rank', 'is_code', 'is_duration',
+           'amount_rank', 'is_measure', 'is_total', 'period_columns']
 
-# %% ../../nbs/6-internals/reader/08_headers.ipynb #c2
+# %% ../../nbs/6-internals/reader/08_headers.ipynb #fd6dfecf
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
+
+from .values import date_pattern
 
 # %% ../../nbs/6-internals/reader/08_headers.ipynb #c3
 @lru_cache(maxsize=4096)
@@ -25,7 +28,7 @@ def plain_name(name: str) -> str:
     "A column's name without case, spaces and punctuation."
     return "".join(words(name))
 
-# %% ../../nbs/6-internals/reader/08_headers.ipynb #c4
+# %% ../../nbs/6-internals/reader/08_headers.ipynb #b7f929ec
 class Pair(NamedTuple):
     "Names of a source and of a target, as patterns for their `plain_name`."
 
@@ -50,6 +53,7 @@ KNOWN_PAIRS = [
     Pair("ego|follower|citing|parent", "alter|followee|followed|cited|child", True),
     Pair("von|absender|quelle", "an|nach|empfänger|ziel", True),
     Pair("de|expéditeur|origen|remitente", "à|para|destinataire|destino|destinatario", True),
+    Pair("mailfrom", "rcptto"),  # a mail's envelope
     Pair("origh|originator|initiator", "resph|responder|beneficiary"),  # flows
     Pair("sa|sip|saddr|ipv4src", "da|dip|daddr|ipv4dst"),
     Pair("cip|clientip|localip|localaddress", "sip|serverip|remoteip|remoteaddress"),
@@ -58,6 +62,8 @@ KNOWN_PAIRS = [
     ),
     Pair("debtor|debit|remitter|sender|payer", "creditor|credit|beneficiary|receiver|recipient"),
     Pair("buyer|lender|exporter|reporter|rater", "seller|borrower|importer|partner|ratee"),
+    Pair("geo", "partner"),  # Eurostat
+    Pair("u", "i"),  # a user and an item, as in benchmarks of temporal graphs
     Pair("pulocation", "dolocation"),  # trips
     Pair(_ACTORS, "to|recipient|receiver|target|payee|callee"),
     Pair(_ACTORS, _THINGS),
@@ -96,7 +102,7 @@ def _named(header: Sequence[str], choices: str) -> list[int]:
     mail = any({"sender", "recipient"} & {*words(header[i])} for i in people)
     return bare or _ids_first(header, people if mail else found)  # a mail server logs machines too
 
-# %% ../../nbs/6-internals/reader/08_headers.ipynb #9967754a
+# %% ../../nbs/6-internals/reader/08_headers.ipynb #ac879a2d
 _TWINS = [("source", "target"), ("source", "destination"), ("src", "dst"), ("from", "to")]
 _TWINS += [("sender", "receiver"), ("sender", "recipient"), ("origin", "destination")]
 _TWINS += [("origin", "dest"), ("start", "end"), ("pickup", "dropoff"), ("home", "away")]
@@ -105,9 +111,11 @@ _WEAK_TWINS: list[tuple[str, ...]] = [
     ("a", "b", "c"),
 ]  # with a third, they are a list and no pair
 _WEAK_TWINS += [("departure", "return"), ("departure", "arrival")]
+_TRADE_TWINS = [("reporter", "partner"), ("exporter", "importer"), ("donor", "recipient")]
+_TRADE_TWINS += [("origin", "asylum"), ("orig", "dest"), ("o", "d")]
 _NODE_WORDS = {"node", "vertex", "id", "player", "team", *_ACTORS.split("|")}
 _MEASURES = "port|bytes|packets|pkts|lat|latitude|lng|lon|long|longitude|x|y|score|goals|balance"
-_MEASURES += "|time|date|datetime|delay|age|location"
+_MEASURES += "|time|date|datetime|delay|age|location|n|count|gdp|pop|population"
 
 
 def _twin_columns(
@@ -131,7 +139,7 @@ def _twin_columns(
     firsts = _ids_first(header, plain or places)
     return firsts, [twins[i][0] for i in firsts]
 
-# %% ../../nbs/6-internals/reader/08_headers.ipynb #f3aae130
+# %% ../../nbs/6-internals/reader/08_headers.ipynb #2bce3175
 def node_columns(header: Sequence[str]) -> tuple[list[int], list[int]]:
     "The columns whose names say source, and those that say target, by the usual pairs."
     usual = [pair for pair in KNOWN_PAIRS if pair.usual]
@@ -148,7 +156,8 @@ def end_columns(header: Sequence[str]) -> tuple[list[int], list[int]]:
     others = ((_named(header, pair.source), _named(header, pair.target)) for pair in KNOWN_PAIRS)
     people = [name if set(words(name)) & _NODE_WORDS else "" for name in header]
     twins = _twin_columns(header, _TWINS), _twin_columns(people, _WEAK_TWINS)
-    ranked = usual, *twins, *others, _twin_columns(header, _WEAK_TWINS)
+    last = _twin_columns(header, _WEAK_TWINS), _twin_columns(header, _TRADE_TWINS)
+    ranked = usual, *twins, *others, *last
     return next((ends for ends in ranked if all(ends)), usual)
 
 
@@ -162,11 +171,13 @@ def other_party(header: Sequence[str]) -> list[int]:
     "The columns that name whom the owner of a log dealt with."
     return _named(header, _OTHER_PARTY)
 
-# %% ../../nbs/6-internals/reader/08_headers.ipynb #c7
+# %% ../../nbs/6-internals/reader/08_headers.ipynb #9fe22abb
 _TIME_RANKS = [
     r"t|ts|time|timestamps?|datetime|date|unix(time|timestamp|ts)?|epoch|timeset|when|datum|zeit",
-    r".*(time|timestamp|date|datum|zeit|fecha).*|.* (at|on|ts|utc)|ts .*|sent|received|created",
-    r"(snapshot|step|period|round|wave|frame|tick|bin|day|week|month|year|hour|start)( id)?",
+    r".*(time|timestamp|(?<!man)(?<!candi)date|datum|zeit|fecha).*"
+    r"|.* (at|on|ts|utc)|ts .*|sent|received|created",
+    r"(snapshot|step|period|round|wave|frame|tick|bin|day|week|month|year|hour|start)( id)?"
+    r"|(ref|reference|fiscal|calendar) (year|period)|yr|jahr|année|año",
 ]
 
 
@@ -189,7 +200,7 @@ def is_end(name: str) -> bool:
     )
     return any(re.fullmatch(known, word) for word in words(name))
 
-# %% ../../nbs/6-internals/reader/08_headers.ipynb #c8
+# %% ../../nbs/6-internals/reader/08_headers.ipynb #72b90f19
 _DATE_PARTS = ["year|yr|yyyy|iyear", "month|mon|mm|imonth", "day|dayofmonth|dd|iday|date"]
 _DATE_PARTS += ["hour|hr|hh", "minute|min", "second|sec"]
 
@@ -209,3 +220,74 @@ def weight_rank(name: str) -> int | None:
     "0 for a name that means weight, 1 for one that often does, and None otherwise."
     ranks = r"(edge)?weights?|w|wt|gewicht", r"count|n|value|amount|rating|sign|strength"
     return next((i for i in range(2) if re.fullmatch(ranks[i], plain_name(name))), None)
+
+
+def _says(name: str, choices: str) -> bool:
+    return any(re.fullmatch(choices, word) for word in words(name))
+
+
+_AMOUNT_RANKS = [
+    r"values?|amount|amt|wert|valeur|valor",
+    r"stocks?|flows?|points|votes|score|volume|total|sum|count|n|quantity|qty|estimate|trade"
+    r"|exports?|imports?|claims|usd|eur|tonnes|tons|(im|e)?migrants|refugees|movers|commuters"
+    r"|passengers|trips|persons|people|frequency",
+]
+_CODES = r"id|code|iso|fips|zip|key|no|index|idx|flag|type|unit|level|rank|place|status|is|lat|lon"
+_DURATIONS = r"duration|dur|dauer|durée|length|len|(bill)?sec(ond)?s?|min(ute)?s|ms|elapsed"
+
+
+def is_code(name: str) -> bool:
+    "Whether numbers under this name stand for something, and so cannot be added up."
+    return _says(name, _CODES)
+
+
+def is_duration(name: str) -> bool:
+    "Whether a name says how long something took."
+    return _says(name, _DURATIONS)
+
+
+def amount_rank(name: str) -> int | None:
+    "0 for a name such as `primaryValue`, 1 for one such as `Points`, and None for no amount."
+    ranks = (i for i, known in enumerate(_AMOUNT_RANKS) if _says(name, known))
+    return None if is_code(name) else next(ranks, None)
+
+
+def is_measure(name: str) -> bool:
+    "Whether numbers under this name are a duration, a size or an amount, and so no nodes."
+    sized = _says(name, "bytes|packets|size|price|cost|charge|fee|distance")
+    return not is_code(name) and (sized or is_duration(name) or amount_rank(name) is not None)
+
+
+def is_total(name: str) -> bool:
+    "Whether a node's name says that it is a sum of others."
+    known = r"world|wld|w00?|all(countries|partners|origins|destinations)?|sum|(ins)?gesamt|monde"
+    return bool(re.fullmatch(known, plain_name(name))) or _says(name, "totals?")
+
+
+_PERIOD = re.compile(
+    r"(?<!\d)(?P<year>(?:1[89]|20)\d\d)"
+    r"(?:[-_ .]?(?:[Qq](?P<quarter>[1-4])|[Mm]?(?P<month>\d\d)(?:[-_.]?(?P<day>\d\d))?))?(?!\d)"
+)
+
+
+def _period(name: str, seasons: bool) -> tuple[str, str] | None:
+    "What a column measures, and the period in its name."
+    if not seasons and date_pattern(name):
+        return "", name
+    stem = " ".join(word for word in words(_PERIOD.sub(" ", name)) if not word.isdigit())
+    if match := _PERIOD.search(name):
+        date = [match["year"]] if seasons else filter(None, match.group("year", "month", "day"))
+        return stem, "-".join(date) + (f"Q{match['quarter']}" if match["quarter"] else "")
+    numbered = len(words(name)) == 2 and words(name)[1].isdigit() and time_rank(stem) == 2
+    return (stem, words(name)[1]) if numbered else None
+
+
+def period_columns(header: Sequence[str]) -> dict[str, dict[int, str]]:
+    "For each measure that has a column for several periods: the period of each such column."
+    matches = [match for name in header if (match := _PERIOD.search(name))]
+    seasons = bool(matches) and all(x["month"] == f"{int(x['year']) + 1}"[2:] for x in matches)
+    found: dict[str, dict[int, str]] = {}
+    for j, name in enumerate(header):
+        if named := _period(name, seasons):
+            found.setdefault(named[0], {})[j] = named[1]
+    return {stem: own for stem, own in found.items() if len(set(own.values())) > 1}

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MAX_LASTING', 'NEVER', 'suggest_for_spans', 'spread_links', 'open_intervals']
 
-# %% ../../nbs/6-internals/reader/19_lasting.ipynb #c99f80b8
+# %% ../../nbs/6-internals/reader/19_lasting.ipynb #e7c2873d
 import math
 from dataclasses import replace
 from typing import Any
@@ -22,27 +22,74 @@ from .graph_files import gephi_spells, in_time
 from .resuming import Resume
 from .rows import Rows
 from .tables import NONE, Row, Table
-from .timeline import between, sql_time, time_bounds
+from .timeline import between, sql_time, stray_gap, time_bounds, without_strays
 from .workspace import Options, Workspace
 
-# %% ../../nbs/6-internals/reader/19_lasting.ipynb #7ef75d1f
+# %% ../../nbs/6-internals/reader/19_lasting.ipynb #a10588de
 MAX_LASTING = 100_000_000  # rows after spreading; they take 16 to 24 bytes each in the scratch file
-NEVER = 50 * 365 * DAY
+NEVER = 50  # years
 
 
-def _close_ends(rows: Rows, work: Workspace) -> None:
+def _usual_starts(rows: Rows, every: Every | None, work: Workspace) -> tuple[float, float]:
+    "The first and the last start that is no stray. One on 1970-01-01 counts for nothing."
+    cell = f"t // {DAY}" if rows.clock.calendar else "t"
+    unknown = f"abs(t) < {DAY}" if rows.clock.calendar else "false"
+    cells = work.db.execute(f"""
+        SELECT min(t) AS low, max(t) AS high, count(*) FILTER (NOT ({unknown})) AS count
+        FROM ({rows.links}) GROUP BY {cell} ORDER BY low""").fetchnumpy()
+    if not len(cells["low"]):
+        return 0, 0
+    low, high, count = (np.asarray(cells[name]) for name in ("low", "high", "count"))
+    gap = stray_gap(every, rows.clock)
+    kept = without_strays(low, high, count, gap) if count.any() else slice(None)
+    return low[kept][0].item(), high[kept][-1].item()
+
+
+def _horizon(rows: Rows, first: float, last: float) -> float:
+    "The time from which an end means no end, for links that start from `first` to `last`."
+    if rows.clock.calendar:
+        return last + NEVER * 365 * DAY
+    if 1000 <= first <= last <= 2200:  # years, or else a counter that may run on
+        return 9999
+    return math.inf
+
+
+def _close_ends(
+    rows: Rows, every: Every | None, options: Options, is_under_way: bool, work: Workspace
+) -> None:
     "Make the table `spans`: the links, each with an end `u` that is not before its start."
-    [last_start] = work.one(f"SELECT max(t) FROM ({rows.links})")
-    horizon = (last_start or 0) + NEVER if rows.clock.calendar else math.inf
-    real = "true" if math.isinf(horizon) else f"u < {horizon}"
-    last, far = work.one(
-        f"SELECT greatest(max(t), max(u) FILTER ({real})), count_if(NOT ({real})) "
-        f"FROM ({rows.links})"
+    first_start, last_start = _usual_starts(rows, every, work)
+    horizon = _horizon(rows, first_start, last_start)
+    real = "true" if math.isinf(horizon) else f"u < {sql_time(horizon)}"
+    last_end, far, early = work.one(
+        f"SELECT max(u) FILTER ({real} AND t <= {sql_time(last_start)}), count_if(NOT ({real})), "
+        f"count_if(t < {sql_time(first_start)} AND coalesce(u > t, true)) FROM ({rows.links})"
     )
     if far:
         work.note("open_ends", f"Read the end of {counted(far, 'link')}, decades ahead, as no end.")
-    end = f"greatest(t, if(u IS NOT NULL AND {real}, u, {sql_time(last or 0)}))"
-    work.db.execute(f"CREATE TABLE spans AS SELECT * REPLACE ({end} AS u) FROM ({rows.links})")
+    start = "t"
+    if early and options.start is None and not is_under_way:
+        start = _stray_starts(early, first_start, rows, options, work)
+    bounds = time_bounds(options, Resume(), every, rows.clock)[:2]
+    last = max(x for x in (last_start, last_end, *bounds) if x is not None and math.isfinite(x))
+    end = f"greatest(t, if(u IS NOT NULL AND {real}, u, {sql_time(last)}))"
+    work.db.execute(
+        f"CREATE TABLE spans AS SELECT * REPLACE ({start} AS t, {end} AS u) FROM ({rows.links})"
+    )
+
+
+def _stray_starts(count: int, first: float, rows: Rows, options: Options, work: Workspace) -> str:
+    "SQL for the starts, of which `count` lie long before the `first` of the others."
+    fact = f"The start of {counted(count, 'link')} is long before that of the rest"
+    if options.strays == "keep":
+        work.note("strays", f"{fact}; start= (--start) cuts off the bins before the rest.")
+        return "t"
+    work.note(
+        "strays",
+        f"{fact}, so such links count from {rows.clock.text(first)}; strays='keep' "
+        "(--strays keep) keeps their start.",
+    )
+    return f"greatest(t, least(u, {sql_time(first)}))"
 
 
 def suggest_for_spans(rows: Rows, work: Workspace) -> Every:
@@ -62,10 +109,12 @@ def _bin_starts(rows: Rows, every: Every | None, work: Workspace) -> NDArray[Any
     query = f"SELECT t FROM clipped UNION SELECT u FROM clipped ORDER BY 1 LIMIT {MAX_BINS + 1}"
     return np.asarray(work.db.execute(query).fetchnumpy()["t"])
 
-# %% ../../nbs/6-internals/reader/19_lasting.ipynb #f984bd19
-def spread_links(rows: Rows, every: Every | None, options: Options, work: Workspace) -> str:
+# %% ../../nbs/6-internals/reader/19_lasting.ipynb #36137d95
+def spread_links(
+    rows: Rows, every: Every | None, options: Options, is_under_way: bool, work: Workspace
+) -> str:
     "A query with a row for each link of `rows` in each of its bins."
-    _close_ends(rows, work)
+    _close_ends(rows, every, options, is_under_way, work)
     low, high, _ = time_bounds(options, Resume(), every, rows.clock)
     start = f"greatest(t, least(u, {sql_time(low)}))" if math.isfinite(low) else "t"
     end = f"least(u, greatest(t, {sql_time(high)}))" if math.isfinite(high) else "u"

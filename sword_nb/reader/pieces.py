@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Piece', 'PieceReader']
 
-# %% ../../nbs/6-internals/reader/25_pieces.ipynb #692b7224
+# %% ../../nbs/6-internals/reader/25_pieces.ipynb #9f3c2710
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial

@@ -6,7 +6,7 @@
 __all__ = ['find_parts', 'load_links', 'leave_out_nodes', 'note_left_out', 'describe_columns', 'read_log', 'read_more',
            'read_edges', 'inspect_edges']
 
-# %% ../../nbs/6-internals/reader/23_reading.ipynb #d4048f52
+# %% ../../nbs/6-internals/reader/23_reading.ipynb #2a585358
 import math
 import os
 from collections.abc import Iterable, Sequence
@@ -20,11 +20,11 @@ from ..core.text import Note, counted
 from .binned import sort_links
 from .bins import Every, parse_every
 from .clock import Clock, find_zone
-from .columns import Columns, column_notes, match_columns, same_columns
+from .columns import Columns, choose_columns, column_notes, same_columns
 from .description import Description, columns_note
-from .dialect import column_kinds
 from .graph_files import name_by_labels
-from .headers import are_two_kinds, weight_rank, words
+from .grids import as_links
+from .headers import are_two_kinds, words
 from .lasting import open_intervals, spread_links, suggest_for_spans
 from sword_nb.reader.nodes import (
     ends_overlap,
@@ -35,6 +35,12 @@ from sword_nb.reader.nodes import (
     set_apart,
     spellings_of,
     without_nodes,
+)
+from sword_nb.reader.panels import (
+    choose_amount,
+    count_links_of,
+    weighed_as_before,
+    zeros_and_totals,
 )
 from .resuming import ReadLinks, Resume, Settled
 from .rows import Part, Rows, load_rows
@@ -51,7 +57,7 @@ from sword_nb.reader.timeline import (
 )
 from .workspace import Column, Options, Workspace, shown, workspace
 
-# %% ../../nbs/6-internals/reader/23_reading.ipynb #74d0fa45
+# %% ../../nbs/6-internals/reader/23_reading.ipynb #a57a2d2b
 def _no_rows(label: str, form: str) -> Table:
     nothing = (
         "(SELECT 0::BIGINT AS line, NULL::VARCHAR AS problem, '' AS c0, '' AS c1, '' AS c2 LIMIT 0)"
@@ -68,7 +74,12 @@ def _no_rows(label: str, form: str) -> Table:
 
 
 def _empty_snapshot(table: Table, stamp: str) -> Part:
-    empty = replace(_no_rows(table.label, table.format), nodes=table.nodes, directed=table.directed)
+    empty = replace(
+        _no_rows(table.label, table.format),
+        nodes=table.nodes,
+        directed=table.directed,
+        repeats=table.repeats,
+    )
     return Part(empty, Columns(0, 1, None, None), stamp)
 
 
@@ -89,25 +100,12 @@ def _prepared(tables: list[Table], options: Options, work: Workspace) -> Options
     "Settle the names and the intervals of `tables` in place. Returns the options that remain."
     if options.source is None and options.target is None:
         name_by_labels(tables, work)
+    tables[:] = [as_links(table, options, len(tables) == 1, work) for table in tables]
     opened = [open_intervals(table, options, work) for table in tables]
     tables[:] = [new or old for new, old in zip(opened, tables, strict=True)]
     return replace(options, time=None, until=None) if any(opened) else options
 
-# %% ../../nbs/6-internals/reader/23_reading.ipynb #cbf5d46f
-def _weighed_as_before(part: Part, earlier: Settled) -> Part:
-    "`part` with the amount that the first read took, or with none if that took none."
-    table, header = part.table, part.table.header or []
-    if part.weight_asked or part.is_called_weight or (earlier.amounts and not header):
-        return part
-    kinds = column_kinds(table.sample, len(table.types))
-    named = [j for j, name in enumerate(header) if name == earlier.amount]
-    usual = [j for j, name in enumerate(header) if weight_rank(name) == 1 and kinds[j] == "number"]
-    found = (named or usual) if earlier.amounts else []
-    return replace(
-        part, columns=replace(part.columns, weight=found[0] if len(found) == 1 else None)
-    )
-
-
+# %% ../../nbs/6-internals/reader/23_reading.ipynb #938c649e
 def find_parts(
     tables: list[Table],
     options: Options,
@@ -123,18 +121,21 @@ def find_parts(
     named, used = _stamps(tables, work), [i for i, has in enumerate(filled) if has]
     stamps = named or [str(i) for i in range(len(labels))]
     known = [same_columns(held.columns, held.table, tables[i]) for i in used] if held else []
+    blank = earlier.blank if earlier else None
     is_held = bool(known) and None not in known
     columns = (
         list(filter(None, known))
         if is_held
-        else match_columns([tables[i] for i in used], options, labels)
+        else choose_columns([tables[i] for i in used], options, labels, blank, work)
     )
     # A run that resumes gives the positions that the first one guessed in a table with no header.
     repeated = earlier is not None and earlier.amounts and not tables[used[0]].header
     asked = options.weight is not None and not repeated
     parts = [Part(tables[i], own, stamps[i], asked) for i, own in zip(used, columns, strict=True)]
     if earlier and options.weight is None:
-        parts = [_weighed_as_before(part, earlier) for part in parts]
+        parts = [weighed_as_before(part, earlier) for part in parts]
+    elif options.weight is None and columns[0].weight is None:
+        parts = choose_amount(parts, work)
     if columns[0].time is None:
         if not named:
             work.note(
@@ -185,19 +186,7 @@ def _check_every(rows: Rows, every: Every | None, label: str) -> None:
             f"the times of {label} are {kind}, so every (--every) needs {example}; got {every}"
         )
 
-# %% ../../nbs/6-internals/reader/23_reading.ipynb #8ba527f3
-def _drop_zeros(parts: list[Part], rows: Rows, work: Workspace) -> None:
-    if not rows.weighted:
-        raise ValueError(
-            f"{parts[0].table.label} has no weights, so zeros='drop' (--zeros drop) has nothing to "
-            "go by; name their column with weight= (--weight)"
-        )
-    [count] = work.one(f"SELECT count(*) FROM ({rows.links}) WHERE w = 0")
-    if count:
-        rows.links, rows.thinned = f"FROM ({rows.links}) WHERE w != 0", True
-        work.note("zeros", f"Left out {counted(count, 'row')} of weight 0.")
-
-
+# %% ../../nbs/6-internals/reader/23_reading.ipynb #98ae8718
 def load_links(
     parts: list[Part], options: Options, earlier: Settled | None, work: Workspace
 ) -> tuple[Rows, Settled]:
@@ -210,9 +199,7 @@ def load_links(
         work.used_rule("an object's id is its name", since=2)
     if earlier:
         earlier.check(work.rules)
-    zeros = options.zeros or (earlier.zeros if earlier else "keep")
-    if zeros == "drop" and rows.count and (rows.weighted or not earlier):
-        _drop_zeros(parts, rows, work)
+    zeros, totals = zeros_and_totals(parts, rows, options, earlier, work)
     header, weight, guessed = (
         parts[0].table.header,
         parts[0].columns.weight,
@@ -224,6 +211,8 @@ def load_links(
         amounts=guessed,
         amount=header[weight] if guessed and header and weight is not None else None,
         zeros=zeros,
+        totals=totals,
+        blank=tuple(sorted(parts[0].table.blank)),
     )
     return rows, settled
 
@@ -239,18 +228,10 @@ def leave_out_nodes(rows: Rows, names: Sequence[str], is_first: bool, work: Work
     rows.thinned |= bool(names)
 
 
-def _count_ignored(rows: Rows, names: Sequence[str], work: Workspace) -> None:
-    kept = without_nodes(rows.links, names, rows.kinds)
-    [count] = work.one(f"SELECT count(*) - (SELECT count(*) FROM ({kept})) FROM ({rows.links})")
-    if count:
-        rows.count = max(rows.count - count, 0)
-        work.note("ignored", f"Left out {counted(count, 'link')} with a node of ignore_nodes=.")
-
-
 def note_left_out(parts: list[Part], rows: Rows, options: Options, work: Workspace) -> None:
     "Count the links of ignored nodes, and those from a node to itself."
-    if options.ignored:
-        _count_ignored(rows, options.ignored, work)
+    if options.ignored and (count := count_links_of(options.ignored, parts, rows, work)):
+        work.note("ignored", f"Left out {counted(count, 'link')} with a node of ignore_nodes=.")
     if not rows.kinds:
         note_self_links(without_nodes(rows.links, options.ignored, None), work)
 
@@ -340,7 +321,7 @@ def _make_links(
     if rows.count:
         note_left_out(parts, rows, options, work)
     if rows.lasting:
-        rows.links = spread_links(rows, every, options, work)
+        rows.links = spread_links(rows, every, options, resume.is_under_way, work)
     if resume.earlier:
         resume.earlier.check(work.rules)
     rows.links = _listed(rows.links, options, work)
@@ -417,7 +398,7 @@ def _understand(
         parts, rows, extent, every, line, number_nodes(options.nodes, isolated, cut, work), settled
     )
 
-# %% ../../nbs/6-internals/reader/23_reading.ipynb #bdf83bcb
+# %% ../../nbs/6-internals/reader/23_reading.ipynb #7ca6d574
 def _note_range(
     line: Timeline, extent: Extent, every: Every | None, options: Options, work: Workspace
 ) -> None:
@@ -426,7 +407,7 @@ def _note_range(
         work.note(
             "range", f"Left out {cut} outside the range, which includes its start but not its end."
         )
-    if every is None and len(line.counts) > 200 and np.median(line.counts) < 3:
+    if not every and extent.suggested and len(line.counts) > 200 and np.median(line.counts) < 3:
         work.note(
             "fine_bins",
             f"Each of the {len(line.counts):,} distinct times is a snapshot, and most have a link "
@@ -448,7 +429,7 @@ def _note_negatives(work: Workspace) -> None:
             "(--signed) makes them hostile ones.",
         )
 
-# %% ../../nbs/6-internals/reader/23_reading.ipynb #28090665
+# %% ../../nbs/6-internals/reader/23_reading.ipynb #4ffa1e8c
 def describe_columns(part: Part, rows: Rows) -> Note:
     "The note that says which columns of `part` were taken."
     return columns_note(part.table.header, vars(part.columns), rows.time_format, rows.day_first)
@@ -478,7 +459,7 @@ def _describe(reading: _Reading, work: Workspace) -> Description:
         first=first,
         last=last,
         every=str(reading.every) if reading.every else None,
-        suggested_every=str(extent.suggested) if extent else None,
+        suggested_every=str(extent.suggested) if extent and extent.suggested else None,
         bins=len(line.starts),
         empty_bins=line.empty,
         gaps=[(clock.times([a])[0], clock.times([b])[0], bins) for a, b, bins in line.gaps],

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Files', 'OnFiles', 'counting', 'open_tables', 'named_dates', 'named_times']
 
-# %% ../../nbs/6-internals/reader/14_sources.ipynb #6ef0a340
+# %% ../../nbs/6-internals/reader/14_sources.ipynb #7982b020
 import glob
 import os
 import re
@@ -22,32 +22,84 @@ from tqdm import tqdm
 from ..core.text import printable
 from .decoding import plain_text
 from .formats import pandas_table, parquet_table, polars_table, workbook_table
-from .graph_files import gexf_table, graph_table, graphml_tables, matrix_table
+from sword_nb.reader.graph_files import (
+    gexf_table,
+    graph_table,
+    graphml_tables,
+    matrix_table,
+    node_link_tables,
+    pajek_tables,
+)
 from .records import json_array_table, json_table, records_table
 from .tables import NONE, Table, text_table
 from .unpacking import is_clutter, unpack
 from .workspace import Options, Workspace, shown
 
-# %% ../../nbs/6-internals/reader/14_sources.ipynb #b25b1b24
+# %% ../../nbs/6-internals/reader/14_sources.ipynb #bd7eec88
 _UNREAD = {
     rb"\xd0\xcf\x11\xe0": "an old or locked Excel file; save it as xlsx or CSV",
     rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": "a Zstandard, 7z or RAR archive; unpack it first",
     rb".{257}ustar[\0 ][0 ]": "a tar archive; unpack it first",
-    rb"SQLite format 3\0|ARROW1\0|%PDF-\d": "not a format that the reader knows; export it as CSV",
 }
+_OTHER_FORMATS = {  # by their first bytes
+    rb"SQLite format 3\0": "an SQLite database",
+    rb".{8}DUCK": "a DuckDB database",
+    rb"ARROW1\0|FEA1": "an Arrow or Feather file",
+    rb"ORC[\x00-\x1f]": "an ORC file",
+    rb"Obj\x01": "an Avro file",
+    rb"%PDF-\d": "a PDF",
+    rb"PK\x03\x04.{26}mimetypeapplication/vnd.oasis": "an OpenDocument file",
+    rb"<stata_dta>|[\x71-\x73][\x01\x02]\x01\x00": "a Stata file",
+    rb"\$FL[23]@": "an SPSS file",
+    rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": "a SAS file",
+    rb"RD[XA][23]\n|X\n\0\0\0[\x02\x03]": "an R data file",
+    rb"MATLAB \d\.\d MAT-file": "a MATLAB file",
+    rb"\x89HDF\r\n": "an HDF5 file",
+    rb"\x93NUMPY": "a NumPy array",
+    rb"\x80[\x02-\x05][\x80-\x95c}\](]": "a Python pickle",
+    rb"\xd4\xc3\xb2\xa1|\xa1\xb2\xc3\xd4|\x4d\x3c\xb2\xa1|\n\r\r\n.{4}\x4d\x3c": "a packet capture",
+}
+_OTHER_GRAPHS = {  # by their first words, after any comments
+    rb"((Creator|Version)\s[^\n]*\s+)*graph\s*\[": "GML",
+    rb'(?i:(strict\s+)?(di)?graph)\s*("[^"]*"|\w+)?\s*\{': "Graphviz DOT",
+    rb"(?i:dl[\s,]+(n|nr|nc|nm)\s*[=\s]\s*\d+\s+([a-z]|\d+\s))": "UCINET DL",
+    rb"(?i:\*(node|tie) data)": "NetDraw VNA",
+    rb"nodedef>": "GUESS GDF",
+    rb"LEDA\.GRAPH": "LEDA",
+    rb'\(tlp\s+"': "Tulip",
+    rb">>(graph|sparse|digraph)6<<": "graph6",
+    rb"(c\s[^\n]*\n)*p (edge|sp|col) \d+ \d+\s*\n": "DIMACS",
+}
+_COMMENTS = re.compile(rb"(?:(?:#|%|//)[^\n]*\n\s*|/\*.*?\*/\s*)*+", re.DOTALL)
+_GRAPH_KEYS = re.compile(rb'"nodes"\s*:\s*\[|"(links|edges)"\s*:\s*\[\s*\{')
 
-# %% ../../nbs/6-internals/reader/14_sources.ipynb #dc9beec7
-def _file_tables(path: Path, label: str, options: Options, work: Workspace) -> list[Table]:
-    with path.open("rb") as file:
-        head = file.read(4096)
+
+def _refuse_unread(head: bytes, words: bytes, label: str) -> None:
+    "Refuse by its name a format that is known and not read."
     for magic, what in _UNREAD.items():
         if re.match(magic, head, re.DOTALL):
             raise ValueError(f"{label} is {what}")
+    for magic, what in _OTHER_FORMATS.items():
+        if re.match(magic, head, re.DOTALL):
+            raise ValueError(f"{label} is {what}, which is not read; export it as CSV")
+    for magic, what in _OTHER_GRAPHS.items():
+        if re.match(magic, words):
+            raise ValueError(
+                f"{label} is a graph in the {what} format, which is not read; export it as "
+                "GraphML, Pajek or CSV"
+            )
+
+# %% ../../nbs/6-internals/reader/14_sources.ipynb #3d385405
+def _file_tables(path: Path, label: str, options: Options, work: Workspace) -> list[Table]:
+    with path.open("rb") as file:
+        head = file.read(4096)
+    start = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    words = _COMMENTS.sub(b"", start, count=1)
+    _refuse_unread(head, words, label)
     if head.startswith(b"PAR1") and re.search(rb"[\x00\x15]", head):
         return [parquet_table(path, label, work)]
     if head.startswith(b"PK\x03\x04"):
         return [workbook_table(path, label, options, work)]
-    start = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     if re.match(rb"<(\?xml|!--|!doctype|html|graphml|gexf)", start, re.IGNORECASE):
         if not (root := re.search(rb"<(graphml|gexf)", start)):
             raise ValueError(f"{label} is HTML or XML, but not GraphML or GEXF; export it as CSV")
@@ -55,7 +107,14 @@ def _file_tables(path: Path, label: str, options: Options, work: Workspace) -> l
             return [gexf_table(path, label, work)]
         return graphml_tables(path, label, work)
     array = bool(re.match(rb'\[\s*(\{\s*"|\[|\]\s*$)', start))
+    graphs = start.startswith((b"{", b"[")) and bool(_GRAPH_KEYS.search(start))
+    if graphs and (not array or b'"nodes"' in start):
+        plain = plain_text(path, label, options.encoding, work, lines=False)
+        if tables := node_link_tables(plain, label, work):
+            return tables
     path = plain_text(path, label, options.encoding, work, lines=not array)
+    if re.match(rb"\*(network|vertices\s+\d)", words, re.IGNORECASE):
+        return pajek_tables(path, label, work) or [text_table(path, label, options, work)]
     if array:
         return [json_array_table(path, label, work)]
     if start.startswith(b"%%MatrixMarket"):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['EdgeRows', 'EdgeStream']
 
-# %% ../../nbs/6-internals/reader/22_stream.ipynb #4c594d8e
+# %% ../../nbs/6-internals/reader/22_stream.ipynb #5c66a873
 import os
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.calendar import Calendar
 from .binned import Binned, SharedStream, share
 from .bins import parse_every
 from .description import Description
@@ -26,7 +27,7 @@ class EdgeRows(NamedTuple):
     time: NDArray[Any]  # datetime64 in UTC, or floats
     weight: NDArray[np.float64]
 
-# %% ../../nbs/6-internals/reader/22_stream.ipynb #edd50567
+# %% ../../nbs/6-internals/reader/22_stream.ipynb #7e5ed249
 @dataclass(eq=False, repr=False)
 class EdgeStream(Binned):
     """The snapshots of a log, built as they are asked for. A slice is a stream too.
@@ -64,12 +65,18 @@ class EdgeStream(Binned):
         return self.description.every
 
     @property
+    def calendar(self) -> Calendar:
+        "The step of the bins, and the cycles that it makes. There are none if bins are left out."
+        every, steps = parse_every(self.every), np.diff(self._starts)
+        if every is None or not every.unit:
+            return Calendar()
+        uneven = ((steps <= 0) | (steps > 1.6 * every.width)).any()
+        return replace(every.calendar, even=not uneven)
+
+    @property
     def period(self) -> int | None:
         "The bins in the calendar's next cycle: 24 for 1h, 7 for 1d. None if bins are left out."
-        every, steps = parse_every(self.every), np.diff(self._starts)
-        if every is None or ((steps <= 0) | (steps > 1.6 * every.width)).any():
-            return None
-        return every.period
+        return self.calendar.period
 
     @property
     def unfinished(self) -> bool:

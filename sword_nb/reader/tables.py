@@ -6,7 +6,7 @@
 __all__ = ['MoreLines', 'NONE', 'Row', 'Table', 'spool_rows', 'spool_sql', 'rows_sql', 'first_line', 'checked_rows',
            'spread_lines', 'check_width', 'note_titles', 'text_table']
 
-# %% ../../nbs/6-internals/reader/10_tables.ipynb #7b9ef0f5
+# %% ../../nbs/6-internals/reader/10_tables.ipynb #2e62f7c9
 import csv
 import os
 import re
@@ -47,7 +47,7 @@ from sword_nb.reader.workspace import (
     shown,
 )
 
-# %% ../../nbs/6-internals/reader/10_tables.ipynb #3cfea90e
+# %% ../../nbs/6-internals/reader/10_tables.ipynb #15d2688b
 @dataclass(kw_only=True)
 class Table:
     "One file or frame. In SQL its columns are `c0`, `c1` and so on."
@@ -76,6 +76,8 @@ class Table:
     is_json: bool = False
     more_lines: "MoreLines | None" = None  # reads further lines as these were read
     continued: bool = False  # whether it is a later piece of a log, and so may hold no good row
+    lines: str | None = None  # SQL for the lines of a matrix or a wide table, whose cells are rows
+    blank: frozenset[str] = frozenset()  # the names of columns that hold nothing
     repeats: int = 0  # rows beyond one for each record, as an edge with several spells gives
 
 # %% ../../nbs/6-internals/reader/10_tables.ipynb #379cbe75
@@ -221,13 +223,13 @@ def _quick_sql(
     names = [f"c{j}" for j in range(width)]
     return _csv_sql([path], names, separator, f"skip = {skip}, max_line_size = {MAX_LINE}")
 
-# %% ../../nbs/6-internals/reader/10_tables.ipynb #5f588724
+# %% ../../nbs/6-internals/reader/10_tables.ipynb #221d6484
 def check_width(width: int, label: str) -> None:
     "Refuse a table with more columns than a log could have."
     if width > MAX_COLUMNS:
         raise ValueError(
-            f"{label} has more than {MAX_COLUMNS:,} columns, which is the limit; the reader needs "
-            "one link to a row, not a matrix"
+            f"{label} has more than {MAX_COLUMNS:,} columns, which is the limit; save a matrix of "
+            "that size as Matrix Market, or with one link to a row"
         )
 
 

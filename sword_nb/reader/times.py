@@ -72,7 +72,7 @@ def compact_format(sample: list[float]) -> str | None:
         valid += date.strftime(form) == digits and 1900 <= date.year <= 2100
     return form if valid >= 0.95 * len(some) else None
 
-# %% ../../nbs/6-internals/reader/07_times.ipynb #79175800
+# %% ../../nbs/6-internals/reader/07_times.ipynb #507baf21
 @dataclass
 class Numbers:
     "What is known of a column of numeric times."
@@ -86,10 +86,16 @@ class Numbers:
 
 def choose_format(column: Numbers, every: Every | None) -> str:
     "What the numbers of a time column count."
-    if every and not every.unit:
-        return "number"
     typical, form = median_low(column.sample or [column.high]), compact_format(column.sample)
-    if form and (form != "%Y%m" or (every and every.months)):
+    if every and not every.unit:
+        if form == "%Y%m" and every.count < 100 and column.low // 100 < column.high // 100:
+            raise ValueError(
+                f"times such as {typical:.0f} are months, so bins of {every} would leave a gap "
+                "after each December. Give every='1mo' (--every 1mo), or "
+                "time_format='number' (--time-format number) if they are not"
+            )
+        return "number"
+    if form and (form != "%Y%m" or every is None or every.months):
         return form
     for name, low in (("unix_ns", 1e17), ("unix_us", 1e14), ("unix_ms", 1e11), ("unix", 1e8)):
         if abs(typical) >= low:
