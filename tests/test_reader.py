@@ -18,8 +18,10 @@ import pandas as pd
 import pytest
 
 from sword_nb import read_edges
-from sword_nb.reader import binned, unpacking
-from sword_nb.reader.reading import inspect_edges, read_more
+from sword_nb.reader import binned, decoding
+from sword_nb.reader.reading import inspect_edges, read_log
+from sword_nb.reader.resuming import Resume
+from sword_nb.reader.workspace import Options
 
 ROWS = [
     ("007", "7", datetime(2024, 1, 13, 9, 30)),
@@ -202,7 +204,7 @@ def test_the_last_row_of_a_long_file_settles_day_against_month_and_the_decimal_m
         ("Source,Target,Id,Weight\na,b,0,1\nb,c,1,1\nc,a,2,1", {}, "no column of times"),
         ("u,v,created_at,time\na,b,2024-01-01,12.5", {}, "'time' or 'created_at'"),
         ('Source,Target,timeset\na,b,"<[2004.0, 2006.0]>"', {}, "line 2.*an interval"),
-        ('{"links": [{"source": 1, "target": 2, "time": 3}]}', {}, "one link on each line"),
+        ('{"rows": [{"source": 1, "target": 2, "time": 3}]}', {}, "one link on each line"),
         (
             "".join(f"{1700000000 + i} id{i} h{i % 9} 80 h{i * 2 % 9}\n" for i in range(99)),
             {},
@@ -234,7 +236,7 @@ def test_doubt_stops_the_read_and_names_the_remedy(text, options, message):
 
 
 def test_a_file_that_unpacks_without_end_is_refused(monkeypatch):
-    monkeypatch.setattr(unpacking, "UNPACKED_FLOOR", 10**6)
+    monkeypatch.setattr(decoding, "UNPACKED_FLOOR", 10**6)
     with pytest.raises(ValueError, match="which is the limit"):
         read_edges(io.BytesIO(gzip.compress(b"1 2 3\n" * 10**6)))
 
@@ -394,11 +396,11 @@ def test_workers_read_the_same_snapshots_from_shared_files(log, tmp_path, option
 
 def test_resuming_fills_gaps_and_counts_late_rows():
     log = io.StringIO("u,v,t\na,b,2024-01-01\na,b,2024-01-05")
-    stream = read_more(log, every="1d", first_bin="2024-01-03")
+    stream = read_log(log, Options(every="1d"), Resume(first_bin="2024-01-03"))
     assert (stream.counts.tolist(), stream.description.rows_before) == ([0, 0, 1], 1)
     assert stream.next_bin == datetime(2024, 1, 6)
     for text in ["", "u,v,t\n", "u,v,t\na,b,2024-01-01"]:
-        quiet = read_more(io.StringIO(text), every="1d", first_bin=stream.next_bin)
+        quiet = read_log(io.StringIO(text), Options(every="1d"), Resume(first_bin=stream.next_bin))
         assert (len(quiet), quiet.unfinished, quiet.next_bin) == (0, False, stream.next_bin)
 
 

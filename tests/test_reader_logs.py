@@ -23,7 +23,9 @@ from hypothesis import strategies as st
 
 from sword_nb import Sword, inspect_edges, read_edges
 from sword_nb.reader import lasting, tables
-from sword_nb.reader.reading import read_more
+from sword_nb.reader.reading import read_log
+from sword_nb.reader.resuming import Resume, Settled
+from sword_nb.reader.workspace import Options
 
 START = datetime(2024, 1, 29)
 _rng = random.Random(0)
@@ -395,7 +397,8 @@ def test_bad_dates_are_found_without_splitting_lines_in_python(monkeypatch, spel
 
 def test_a_resumed_run_reads_as_its_first_did_or_stops():
     def more(text, earlier):
-        return read_more(io.StringIO(text), every="1d", earlier=earlier)
+        resume = Resume(earlier=Settled.from_dict(earlier))
+        return read_log(io.StringIO(text), Options(every="1d"), resume)
 
     first = read("user,item,t,amount\n1,1,2024-01-01,5\n").description.reading
     later = more("user,item,t,amount\n2,7,2024-01-02,\n2,7,2024-01-02,3\n", first)
@@ -404,7 +407,7 @@ def test_a_resumed_run_reads_as_its_first_did_or_stops():
     with pytest.raises(ValueError, match="addresses.*new state file"):
         more("u,v,t\nA <a@x.org>,b@x.org,2024-01-02", {"version": 1})
     with pytest.raises(ValueError, match="two kinds.*--bipartite"):
-        more("user,item,t\n1,1,2024-01-02", first | {"bipartite": False})
+        more("user,item,t,amount\n1,1,2024-01-02,1", first | {"bipartite": False})
 
 
 def test_a_json_array_and_a_long_name_take_little_memory():

@@ -20,7 +20,9 @@ from hypothesis import strategies as st
 
 from sword_nb import read_edges
 from sword_nb.reader.dialect import split_rows
-from sword_nb.reader.reading import read_more
+from sword_nb.reader.reading import read_log
+from sword_nb.reader.resuming import Resume
+from sword_nb.reader.workspace import Options
 
 NAMES = ["007", "7", "NA", "null", "Zoë", "José Núñez", "O'Neil", 'the "boss"', "Lee, Ann", "a;b"]
 NAMES += ["x|y", "=1+1", "#tag", "50%", "1e3", "-1", "two\nlines", "back\\slash", "ann@example.org"]
@@ -278,7 +280,7 @@ def test_reading_night_by_night_gives_the_same_snapshots(seed, every, zone):
     cuts = sorted(rng.choices(range(1, len(rows) + 1), k=2))
     seen, resume = [], {}
     for begin, end in zip([0, *cuts], [*cuts, len(rows)]):
-        night = read_more(frame[begin:end], **options, **resume)
+        night = read_log(frame[begin:end], Options(**options), Resume(**resume))
         seen += night[: len(night) - night.unfinished]
         resume = {
             "first_bin": night.next_bin,

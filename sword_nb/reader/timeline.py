@@ -6,7 +6,7 @@
 __all__ = ['MOST_PERIODS', 'without_strays', 'stray_gap', 'Extent', 'between', 'sql_time', 'find_extent', 'Timeline',
            'time_bounds', 'find_gaps', 'make_timeline']
 
-# %% ../../nbs/6-internals/reader/18_timeline.ipynb #0a1318be
+# %% ../../nbs/6-internals/reader/18_timeline.ipynb #279fb430
 import math
 from dataclasses import dataclass, field
 from typing import Any

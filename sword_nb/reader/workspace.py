@@ -6,7 +6,7 @@
 __all__ = ['Column', 'SEPARATORS', 'Options', 'literal', 'sql_list', 'file_literal', 'shown', 'BadRow', 'connect', 'Scratch',
            'Workspace', 'workspace']
 
-# %% ../../nbs/6-internals/reader/01_workspace.ipynb #3522ddb7
+# %% ../../nbs/6-internals/reader/01_workspace.ipynb #9668bd2b
 import codecs
 import glob
 import itertools
@@ -25,7 +25,6 @@ import duckdb
 
 from ..core.checks import one_of, whole_number
 from ..core.text import Note
-from ..core.text import counted as counted
 
 # %% ../../nbs/6-internals/reader/01_workspace.ipynb #484110c4
 Column: TypeAlias = str | int | None  # a name, a position from 0, or None to have it recognised
@@ -157,13 +156,13 @@ def file_literal(path: Path) -> str:
     "A file's name in SQL. DuckDB would take its brackets and stars for a pattern."
     return literal(glob.escape(str(path)))
 
-# %% ../../nbs/6-internals/reader/01_workspace.ipynb #4877db00
+# %% ../../nbs/6-internals/reader/01_workspace.ipynb #6345f350
 def shown(text: object, limit: int = 60) -> str:
     "`text` for a message: quoted, cut short, and with its control characters written out."
     whole = str(text)
     return repr(whole if len(whole) <= limit else whole[: limit - 3] + "...")
 
-
+# %% ../../nbs/6-internals/reader/01_workspace.ipynb #46bd9319
 class BadRow(ValueError):
     "A row that cannot be read. `unit` is what `line` counts: lines, rows or edges."
 
