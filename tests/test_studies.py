@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import sword_nb as sw
 from sword_nb import evaluation as ev
+from sword_nb import experiments
 from sword_nb.evaluation.publishing import latex_text
 from sword_nb.evaluation.trials import Trials, across_streams, in_time, paired_test, stretches
 
@@ -141,8 +142,82 @@ def test_every_variant_gets_the_same_budget(denser):
     detectors = {"SWORD": sw.Sword(), "count": sw.baselines.TwoCount(), "small": sw.Sword(k=3)}
     found = ev.study(detectors, denser, grids={"small": {"threshold": [0.01, 0.1]}})
     assert found.to_frame()["tried"].tolist() == [200, 200, 2]
-    assert "200 of its 4,860" in found.notes[0] and "small tried all it has" in found.notes[2]
+    assert "SWORD 4,860" in found.notes[0] and "small tried all it has" in found.notes[1]
     assert ev.study(detectors, denser, budget=7).to_frame()["tried"].eq(7).all()
+
+
+def test_an_ablation_holds_what_it_is_told_and_tunes_the_rest(denser):
+    variants = {
+        "all": {},
+        "k = 3": {"k": 3, "cooldown": 2},
+        "either": [{"window": 4}, {"window": 6}],
+        "count": sw.baselines.TwoCount(),
+    }
+    table = ev.ablation(sw.Sword(), denser, variants, budget=30).to_frame().set_index("variant")
+    assert table["tried"].eq(30).all()
+    assert table["settings"]["k = 3"].items() >= variants["k = 3"].items()
+    assert table["settings"]["either"]["window"] in (4, 6) and "k" not in table["settings"]["count"]
+
+
+def test_an_ablation_says_when_the_detector_ignores_the_setting(denser):
+    class Newest(sw.Sword):
+        def compare(self, recent):
+            return np.abs(recent[-1] - recent[-2]).sum()
+
+    grid = {"quantile": [0.8, 0.95]}
+    notes = " ".join(ev.ablation(Newest(), denser, grid=grid, cache=False).notes)
+    assert "mean-pairwise and centroid raise the same alarms" in notes
+    assert "same alarms" not in " ".join(ev.ablation(sw.Sword(k=4), denser, grid=grid).notes)
+
+
+@pytest.mark.parametrize(
+    ("detector", "setting", "values"),
+    [
+        (sw.Sword(), "decay", [None, 0.5]),
+        (sw.Sword(), "mode", ["mean_pairwise", "weighted_gamma"]),
+        (sw.Sword(), "cooldown", np.array([0, 9])),
+        (sw.Sword(), "threshold", [0.05, 9.0]),
+        (sw.baselines.CUSUM(), "slack", [0.5, 30.0]),
+        (sw.Monitor(), "membership", [False, True]),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_any_setting_of_any_detector_can_be_swept(denser, detector, setting, values):
+    found = ev.sensitivity(detector, denser[:2], setting, values, budget=4, cache=False)
+    table = found.to_frame()
+    assert table["variant"].tolist() == [row[setting] for row in table["settings"]] == list(values)
+    assert found.paired(*values).trials == 2 and setting in found.to_latex()
+    found.plot()
+
+
+def test_a_sweep_tunes_the_threshold_again_and_can_vary_the_seed():
+    class Scaled(Gauge):
+        scale: float = 1.0
+
+        def score(self, signatures):
+            return self.scale * super().score(signatures)
+
+    table = ev.sensitivity(Scaled(), readings(), "scale", [1e-6, 1e6], cache=False).to_frame()
+    assert table["f1"].eq(1).all() and table["held_out"][0] == table["held_out"][1]
+    by_seed = ev.sensitivity(Gauge(blur=20.0), readings(), "seed", range(4), seeds=3).to_frame()
+    assert by_seed["f1"].nunique() > 1
+
+
+def test_the_cascade_ends_at_scpd_and_at_sword(denser):
+    grid = {"k": [6], "short_window": [3], "long_window": [7], "quantile": [0.5, 0.7]}
+    table = ev.cascade(denser, grid=grid, equal_windows=True).to_frame()
+    ends = {"SCPD": sw.baselines.SCPD(bins=None), "SWORD": sw.Sword(k=6, window=3, ref_window=3)}
+    alone = ev.study(ends, denser, grids={"SCPD": grid, "SWORD": {"quantile": [0.5, 0.7]}})
+    columns = ["f1", "chance", "held_out"]
+    assert len(table) == 7 and table["tried"].nunique() == 1
+    np.testing.assert_array_equal(table[columns].iloc[[0, -1]], alone.to_frame()[columns])
+
+
+def test_a_result_that_release_0_2_stored_opens(tmp_path):
+    text = "stream,method,f1,seeds,version,format\nER,SWORD,0.5,0-9,0.2.0,1\n"
+    (tmp_path / "old.csv").write_text(text)
+    row = experiments.load("old", folder=tmp_path).iloc[0]
+    assert row.tolist() == ["ER", "SWORD", 0.5, "0-9", "0.2.0", 1]
 
 
 def test_events_may_be_dates():
@@ -202,6 +277,13 @@ def test_the_table_compiles(awkward, tmp_path):
         (lambda: ev.study([Gauge(), Gauge()], readings()), "one name"),
         (lambda: ev.study(Gauge(), readings()).paired("Gauge", "gauge"), r"it has \['Gauge'\]"),
         (lambda: ev.study(Gauge(), readings()).paired("Gauge", "Gauge", stream="x"), "no stream"),
+        (lambda: ev.ablation(Gauge(), readings()), "say what to ablate"),
+        (lambda: ev.ablation(Gauge(), readings(), {"a": {"blurr": 1}}), "no setting 'blurr'"),
+        (lambda: ev.ablation(Gauge(), readings(), {"a": "blur"}), "dictionary of settings"),
+        (lambda: ev.sensitivity(Gauge(), readings(), "k", [1]), "no setting 'k'"),
+        (lambda: ev.sensitivity(Gauge(), readings(), "blur", [1, 1]), "distinct"),
+        (lambda: ev.sensitivity(Gauge(), readings(), "cooldown", [-1]), "cooldown must be"),
+        (lambda: ev.cascade(readings(), start=sw.Sword()), "SCPD"),
     ],
 )
 def test_bad_input_is_named(call, message):

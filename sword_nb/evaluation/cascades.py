@@ -17,7 +17,7 @@ from .studies import Options, Study, Variant, holding, run_variants
 from ..kernels.arrays import Floats
 from ..method.windows import window_scores
 
-# %% ../../nbs/4-experiments/08_cascade_from_scpd_to_sword.ipynb #c9d736c0
+# %% ../../nbs/4-experiments/08_cascade_from_scpd_to_sword.ipynb #282466d6
 _CONTEXTS = {  # the steps that set one snapshot against the past: their context and order
     "SCPD, no bins": ("singular", "max_first"),
     "mean context": ("mean", "max_first"),
@@ -39,6 +39,11 @@ class CascadeStep(SCPD):
     def __post_init__(self) -> None:
         one_of("step", self.step, STEPS)
         super().__post_init__()
+
+    @property
+    def lowest_threshold(self) -> float:
+        "As for SCPD: a fall in the angle is no change, so only positive scores count."
+        return 0.0
 
     @property
     def _ref_window(self) -> int:

@@ -21,11 +21,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# %% ../../nbs/3-evaluation/10_publishing_a_study.ipynb #3eaf047c
+# %% ../../nbs/3-evaluation/10_publishing_a_study.ipynb #da98e2f5
 _GREY = "#777777"
 _HELD_OUT = "held out, 95%"
 _LONGEST_NAME = 28  # letters
-_MOST_TICKS = 10
+_MOST_TICKS = 8
 
 
 def _draw_rows(ax: "Axes", rows: "pd.DataFrame") -> None:
@@ -39,6 +39,8 @@ def _draw_rows(ax: "Axes", rows: "pd.DataFrame") -> None:
 
 
 def _draw_curve(ax: "Axes", rows: "pd.DataFrame") -> None:
+    from matplotlib.ticker import LogLocator
+
     rows = rows.sort_values("variant")
     values = rows["variant"].to_numpy()
     ax.fill_between(values, rows["held_out_low"], rows["held_out_high"], color=MORE, alpha=0.15)
@@ -47,10 +49,11 @@ def _draw_curve(ax: "Axes", rows: "pd.DataFrame") -> None:
     ax.plot(values, rows["chance"], "x:", color=_GREY, ms=3.5, lw=0.7, label="tuned by chance")
     if 0 < 10 * values[0] <= values[-1]:
         ax.set_xscale("log")
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         ax.xaxis.set_major_formatter("{x:g}")
     if len(values) <= _MOST_TICKS:
-        ax.set_xticks(values, [f"{value:.3g}" for value in values])
-        ax.minorticks_off()
+        ax.set_xticks(values, [f"{value:.4g}" for value in values])
+    ax.minorticks_off()
     ax.set_ylim(-0.03, 1.03)
 
 # %% ../../nbs/3-evaluation/10_publishing_a_study.ipynb #c462633a

@@ -120,7 +120,7 @@ class Study:
         table = shown.astype({"variant": str}).to_string(index=False, float_format="{:.2f}".format)
         return "\n".join([table, *self.notes])
 
-# %% ../../nbs/3-evaluation/09_studies.ipynb #66b78f37
+# %% ../../nbs/3-evaluation/09_studies.ipynb #04ef4ffa
 _LEAST_BUDGET = 200  # the size of the default grid of a detector that is new to the package
 
 
@@ -139,12 +139,13 @@ def _sampled(variant: Variant, budget: int) -> Variant:
 
 
 def _budget_notes(variants: Sequence[Variant], budget: int) -> Iterator[str]:
-    tried = min(budget, max(len(variant.grid) for variant in variants))
-    for name, _, grid in variants:
-        if len(grid) > tried:
-            yield f"{name} tried {tried:,} of its {len(grid):,} settings, drawn at random."
-        elif len(grid) < tried:
-            yield f"{name} tried all it has: {len(grid):,} of a budget of {tried:,} settings."
+    sizes = {name: len(grid) for name, _, grid in variants}
+    tried = min(budget, max(sizes.values()))
+    if larger := [f"{name} {size:,}" for name, size in sizes.items() if size > tried]:
+        yield f"A random {tried:,} settings were tried, of larger grids: {'; '.join(larger)}."
+    for name, size in sizes.items():
+        if size < tried:
+            yield f"{name} tried all it has: {size:,} of a budget of {tried:,} settings."
 
 # %% ../../nbs/3-evaluation/09_studies.ipynb #970660d9
 def holding(grid: Grid, settings: Mapping[str, Any]) -> Grid:
