@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Chance', 'chance_level', 'tuned_without', 'held_out', 'carried_over', 'f1_interval']
 
-# %% ../../nbs/3-evaluation/05_chance_and_held_out_tuning.ipynb #c2
+# %% ../../nbs/3-evaluation/05_chance_and_held_out_tuning.ipynb #524d6933
 import math
 from dataclasses import dataclass
 
