@@ -76,17 +76,20 @@ LAST := $(call chapter_4,runtime_and_memory tables_cell_by_cell claims_one_by_on
 MEASUREMENTS := $(shell grep -rlF --include="*.ipynb" --exclude-dir=".*" ex.save nbs/5-beyond)
 EXPERIMENTS := $(filter-out $(LAST),$(sort $(wildcard nbs/4-experiments/[0-9]*.ipynb)))
 
+# A page opens with a figure of the stored results, so it is drawn again once those are new.
+CONCLUDE := SWORD_FULL=1 $(RERUN) $(LAST) && SWORD_SIZE=stored $(RERUN) $(EXPERIMENTS) $(LAST)
+
 experiments: .venv/.dev
 	$(NBDEV)_export
 	@echo $(EXPERIMENTS) $(MEASUREMENTS) | SWORD_FULL=1 OPENBLAS_NUM_THREADS=1 xargs -n 1 -P 2 $(RERUN)
-	SWORD_FULL=1 $(RERUN) $(LAST)
+	$(CONCLUDE)
 	$(MAKE) readme
 
 # The same for the pages with real streams, on those of the paper's own that can be had.
 originals: .venv/.dev
 	$(BIN)/python tools/fetch_originals.py
 	@grep -lF real_streams $(EXPERIMENTS) | SWORD_FULL=1 OPENBLAS_NUM_THREADS=1 xargs -n 1 -P 2 $(RERUN)
-	SWORD_FULL=1 $(RERUN) $(LAST)
+	$(CONCLUDE)
 	@echo "The verdicts are in nbs/4-experiments/01_verdicts.ipynb and results/verdicts.csv."
 
 bench: .venv/.bench

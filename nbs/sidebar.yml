@@ -18,6 +18,6 @@ website:
           - guides/every_night.ipynb
           - guides/live_use.ipynb
           - guides/clusters.ipynb
-          - guides/your_own_detector.ipynb
+          - guides/your_own_study.ipynb
           - guides/api.ipynb
       - glossary.ipynb
