@@ -14,7 +14,7 @@ import numpy as np
 from ..kernels.arrays import Floats
 from ..kernels.compiled import jit_in_place, jit_inner
 
-# %% ../../nbs/5-beyond/1-monitor/10_forecast.ipynb #c5
+# %% ../../nbs/5-beyond/1-monitor/10_forecast.ipynb #bb4c879b
 _NOISES = [  # phi, variance of the shock, variance of the noise, prior weight
     (0, 0, 1, 8), (0.35, 1, 0, 1), (0.65, 1, 0, 1), (0.9, 1, 0, 1), (0.98, 1, 0, 1),
     (0.8, 0.3, 0.55, 1), (0.95, 0.08, 0.75, 1),
@@ -22,8 +22,8 @@ _NOISES = [  # phi, variance of the shock, variance of the noise, prior weight
 _SETTINGS = ("phi", "shock", "noise", "prior", "slope_slope", "slope_step")
 MODELS = np.array(  # a column for each of _SETTINGS; the last two are variances of the slope
     [(*noise[:3], 3 * noise[3], 0, 0) for noise in _NOISES]
-    + [(*noise[:3], 0.3 * noise[3], 0.01, 0) for noise in _NOISES]
-    + [(0, 0, 1, 0.3, 1, 0.001), (0.9, 0.5, 0.3, 0.3, 10, 0.05)]
+    + [(*noise[:3], 0.3 * noise[3], 0.01, 3e-5) for noise in _NOISES if noise[0] < 0.98]
+    + [(0, 0, 1, 5, 0.01, 3e-4), (0, 0, 1, 0.3, 1, 0.001), (0.9, 0.5, 0.3, 0.3, 10, 0.05)]
 )
 
 # %% ../../nbs/5-beyond/1-monitor/10_forecast.ipynb #c7
