@@ -12,7 +12,7 @@ from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-# %% ../nbs/6-internals/01_old_paths.ipynb #af36711c
+# %% ../nbs/6-internals/01_old_paths.ipynb #f1743e3b
 MOVED_MODULES = {
     "baselines.hamming": "baselines.controls",
     "checkpoints": "registry",
@@ -22,13 +22,13 @@ MOVED_MODULES = {
     "data": "reader",
     "data.bins": "reader.bins",
     "data.decoding": "reader.decoding",
-    "data.description": "reader.description",
+    "data.description": "reader.stream",
     "data.dialect": "reader.dialect",
     "data.labelled": "core.labelled",
     "data.originals": "datasets.originals",
     "data.reader": "reader.reading",
     "data.stream": "reader.stream",
-    "data.unpacking": "reader.unpacking",
+    "data.unpacking": "reader.decoding",
     "detection": "pipeline.detection",
     "detector": "base.detector",
     "evaluation.budgets": "evaluation.grids",
@@ -40,6 +40,8 @@ MOVED_MODULES = {
     "pipeline.loading": "registry",
     "pipeline.registry": "registry",
     "plots": "pictures.style",
+    "reader.description": "reader.stream",
+    "reader.unpacking": "reader.decoding",
     "results": "base.results",
     "snapshots": "core.snapshots",
     "spectra": "method.spectra",

@@ -77,9 +77,9 @@ def split_options(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, An
     settings = {name: value for name, value in options.items() if name not in _READING}
     return reading, settings
 
-# %% ../nbs/6-internals/02_registry.ipynb #41b1fb5e
+# %% ../nbs/6-internals/02_registry.ipynb #15b37779
 def detector_for(
-    calendar: Calendar | EdgeStream,
+    times: Calendar | EdgeStream,
     detector: Detector | str | None,
     settings: dict[str, Any],
     reading: Mapping[str, Any],
@@ -89,16 +89,19 @@ def detector_for(
     free = not isinstance(detector, Detector) and "period" not in settings
     if not (free and "period" in setting_names(type(chosen))):
         return chosen, []
-    has_gaps = isinstance(calendar, Calendar) and not calendar.even
-    if has_gaps or reading.get("empty") == "drop":
-        cause = "the snapshots' times have gaps" if has_gaps else "empty bins are left out"
+    calendar = times.calendar if isinstance(times, EdgeStream) else times
+    drops_bins = reading.get("empty") == "drop"
+    if drops_bins or not calendar.even:
+        cause = "empty bins are left out" if drops_bins else "the snapshots' times have gaps"
         text = f"The calendar's rhythm is not followed, since {cause}; period= (--period) sets one."
         return chosen, [Note("rhythm", text)]
-    if calendar.period is None:
+    if not calendar.cycles:
         return chosen, []
-    rhythm = f"the calendar's rhythm of {calendar.period} bins"
+    takes_longest = getattr(chosen, "takes_longest_cycle", False)
+    period = max(calendar.cycles) if takes_longest else min(calendar.cycles)
+    rhythm = f"the calendar's rhythm of {period} bins"
     try:
-        chosen = chosen.fresh(period=calendar.period)
+        chosen = chosen.fresh(period=period)
         text = f"Allowing for {rhythm}; period=None (--period none) turns that off."
     except ValueError:
         name = type(chosen).__name__.lower()

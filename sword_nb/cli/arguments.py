@@ -178,7 +178,7 @@ def _add_changes(parser: argparse.ArgumentParser) -> None:
         help="the number of cuts (default: chosen for you)",
     )
 
-# %% ../../nbs/6-internals/cli/01_arguments.ipynb #407d4224
+# %% ../../nbs/6-internals/cli/01_arguments.ipynb #1d1ae535
 def _add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
 
@@ -192,6 +192,10 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
     form("--csv", action="store_true", help="print a table with a row for each snapshot or period")
     output.add_argument("--plot", metavar="FILE", help="save a picture (.png, .svg, .pdf or .jpg)")
     output.add_argument("--report", metavar="FILE", help="save a report as one HTML page")
+
+
+def _add_scores(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--scores", action="store_true", help="draw the scores too, in --plot")
 
 
 def _add_nightly(parser: argparse.ArgumentParser) -> None:
@@ -212,11 +216,11 @@ def _add_cluster(parser: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
     add("--shared", metavar="FOLDER", help="a folder that the cluster's workers see too")
 
-# %% ../../nbs/6-internals/cli/01_arguments.ipynb #627e051e
+# %% ../../nbs/6-internals/cli/01_arguments.ipynb #e1c02a70
 _COMMANDS = {
     "detect": (
         "find the changes and incidents in a log of timestamped links",
-        [_add_graph, _add_detector, _add_output, _add_nightly, _add_cluster],
+        [_add_graph, _add_detector, _add_output, _add_scores, _add_nightly, _add_cluster],
     ),
     "segment": (
         "cut a whole log into periods, with hindsight",

@@ -22,8 +22,10 @@ from .arguments import parse_arguments
 from .terminal import say, telling_of_compiling, with_settings, write
 from ..core.checks import require
 
-# %% ../../nbs/6-internals/cli/02_commands.ipynb #dc540f9c
-def _save_files(result: Any, plot: str | None, report: str | None, history: Any = None) -> None:
+# %% ../../nbs/6-internals/cli/02_commands.ipynb #959f881a
+def _save_files(
+    result: Any, plot: str | None, report: str | None, history: Any, plot_options: dict[str, bool]
+) -> None:
     from sword_nb.pipeline import reports
 
     if (plot or report) and "matplotlib.pyplot" not in sys.modules:
@@ -31,19 +33,20 @@ def _save_files(result: Any, plot: str | None, report: str | None, history: Any 
 
         matplotlib.use("agg")  # no window, and no need of a screen
     if plot is not None and len(result):
-        reports.save_plot(result, plot)
+        reports.save_plot(result, plot, **plot_options)
         say("note", f"Saved the plot as {plot}.")
     if report is not None:
         result.save_report(report, snapshots=history and history(result))
         say("note", f"Saved the report as {report}.")
 
-# %% ../../nbs/6-internals/cli/02_commands.ipynb #0661a180
+# %% ../../nbs/6-internals/cli/02_commands.ipynb #f64fe834
 def _output(options: dict[str, Any], history: Any = None) -> Callable[[Any], None]:
     "Take the output flags from `options`, and return what writes a result as they ask."
     from sword_nb.pipeline import reports
 
     as_json = options.pop("json", False)
     as_csv = options.pop("csv", False)
+    plot_options = {"scores": True} if options.pop("scores", False) else {}
     if (plot := options.pop("plot", None)) is not None:
         reports.check_plot_path(plot)
     if (report := options.pop("report", None)) is not None:
@@ -56,7 +59,7 @@ def _output(options: dict[str, Any], history: Any = None) -> Callable[[Any], Non
         for note in result.notes:
             say("note", note)
         write(as_text(result))
-        _save_files(result, plot, report, history)
+        _save_files(result, plot, report, history, plot_options)
 
     return deliver
 
