@@ -32,8 +32,10 @@ if TYPE_CHECKING:
     from .nightly.delivery import past_findings as past_findings
     from .nightly.live import Live as Live
     from .periods.result import Periods as Periods
+    from .pictures.change import Change as Change
     from .pipeline.detection import detect as detect
     from .pipeline.detection import segment as segment
+    from .pipeline.explaining import explain as explain
     from .reader.reading import inspect_edges as inspect_edges
     from .reader.reading import read_edges as read_edges
     from .registry import load as load
@@ -57,6 +59,8 @@ _HOMES = {
     "Live": "nightly.live",
     "past_findings": "nightly.delivery",
     "segment": "pipeline.detection",
+    "explain": "pipeline.explaining",
+    "Change": "pictures.change",
     "Periods": "periods.result",
     "load": "registry",
 }
