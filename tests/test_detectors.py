@@ -52,6 +52,10 @@ VARIANTS = {
     "Hamming": [{"window": 1, "ref_window": 1}, {"lag": 2}],
     "NetLSD": [{"window": 2, "ref_window": 3, "method": "hutchinson"}],
     "DeltaCon": [{"window": 2, "ref_window": 3, "groups": 3, "weighted": True}],
+    "Wiring": [
+        {"window": 3, "period": 30, "directed": True},
+        {"method": "exact", "percentile": 90},
+    ],
     "Constant": [{"burn_in": 9}],
 }
 each_class = pytest.mark.parametrize("cls", ONLINE, ids=lambda cls: cls.__name__)

@@ -226,9 +226,9 @@ def counted_search(hook, read, grid):
     ("hook", "read", "count", "said"),
     [
         ("signature", lambda self, _: 1, 2, ""),
-        ("operator", lambda self, _: 1, 1, ""),
+        ("operator", lambda self, _: 1, 2, ""),
         ("operator", lambda self, _: self.k, 2, ""),
-        ("operator", lambda self, _: self.window, 2, "reads window"),
+        ("operator", lambda self, _: self.window, 4, "reads window"),
         ("signature", lambda self, _: self.reach, 4, "reads reach"),
         ("signature", lambda self, at: self.window if at is stream()[-1] else 1, 4, "4 times"),
         ("signature", lambda self, _: self.settings()["k"], 8, "signature_settings"),
@@ -240,6 +240,21 @@ def test_a_search_repeats_a_signature_only_for_what_it_reads(hook, read, count, 
     found, warned = counted_search(hook, read, grid)
     assert found == count
     assert said in warned and bool(said) == bool(warned)
+
+
+@pytest.mark.parametrize("method", ["auto", "exact"])
+def test_one_table_of_a_linear_operator_serves_every_k(method):
+    calls = []
+
+    class Lazy(Scaled):
+        def operator(self, snapshot):
+            calls.append(snapshot)
+            return aslinearoperator(super().operator(snapshot))
+
+    found = ev.search(Lazy(method=method), stream(), {"k": [2, 3, 5]}, cache=False)
+    assert len(calls) == len(stream())
+    for k, scores in zip([2, 3, 5], found.runs[0][0].scores):
+        np.testing.assert_array_equal(scores, Lazy(k=k, method=method).run(stream()).scores)
 
 
 def test_a_method_that_would_be_skipped_gets_a_warning():
@@ -311,6 +326,9 @@ def test_any_operator_in_range_gives_the_moments_of_its_eigenvalues(n, density, 
     matrix = rng.normal(size=(n, n)) * (rng.random((n, n)) < density)
     matrix = ((matrix + matrix.T) / (np.linalg.norm(matrix + matrix.T, 2) or 1)).astype(kind)
     expected = dense_moments(matrix.astype(float), 6)
+    for form in (matrix, (matrix - np.diag(matrix.diagonal())) / 2):
+        few = dense_moments(form.astype(float), 4)
+        np.testing.assert_allclose(operator_moments(form, 4, method="exact"), few, atol=1e-4)
     by_vector = LinearOperator((n, n), matvec=lambda x: matrix @ x.astype(kind), dtype=kind)
     for form in (matrix, sp.csc_matrix(matrix), by_vector):
         np.testing.assert_allclose(operator_moments(form, 6, method="exact"), expected, atol=1e-4)
@@ -330,6 +348,8 @@ def test_plain_and_tuned_agree_and_so_does_the_operator_as_a_hook(reading):
     tuned = sw.Sword(k=7, method="hutchinson", seed=2**70, **reading)
     plain = tuned.fresh(method="plain").run(graphs)
     np.testing.assert_allclose(tuned.run(graphs).scores, plain.scores, atol=1e-4)
+    probed = Same(**tuned.settings()).run(graphs)
+    np.testing.assert_allclose(probed.scores, plain.scores, atol=1e-4)
     counted, hooked = (kind(k=4, **reading).run(graphs) for kind in (sw.Sword, Same))
     np.testing.assert_allclose(hooked.scores, counted.scores, atol=1e-12)
 

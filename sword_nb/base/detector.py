@@ -6,7 +6,7 @@
 __all__ = ['Signature', 'Signatures', 'Decisions', 'collect_result', 'run_stream', 'Detector', 'ThresholdDetector', 'as_rows',
            'own_columns', 'WindowDetector']
 
-# %% ../../nbs/6-internals/base/03_detector.ipynb #8a01f49a
+# %% ../../nbs/6-internals/base/03_detector.ipynb #42517b33
 import copy
 import dataclasses
 import math
@@ -35,6 +35,7 @@ from ..core.checks import real_number, whole_number
 from ..core.graphs import Graph, as_snapshot, is_graph
 from ..core.snapshots import Snapshot
 from ..core.streams import BATCH_SNAPSHOTS, WeightWatch, batches
+from ..core.text import Note
 from ..kernels.arrays import Floats
 from ..kernels.compiled import progress_bar, thread_count, thread_map
 
@@ -153,7 +154,7 @@ def run_stream(
         result.snapshots = cast(Sequence[Graph], graphs)
     return result
 
-# %% ../../nbs/6-internals/base/03_detector.ipynb #ebc56a82
+# %% ../../nbs/6-internals/base/03_detector.ipynb #f00e1a21
 @dataclass_transform(kw_only_default=True, eq_default=False)
 @dataclasses.dataclass(kw_only=True, eq=False)
 class Detector:
@@ -234,9 +235,10 @@ class Detector:
 
     def notes(self) -> list[str]:
         "What a reader of the result should know about the detector's state."
-        notes = []
+        notes: list[str] = []
         if (missing := self.warmup + 1 - self.index) > 0:
-            notes.append(f"{self.name} is still warming up: it needs {missing} more snapshots.")
+            text = f"{self.name} is still warming up: it needs {missing} more snapshots."
+            notes.append(Note("warming_up", text))
         if self._weights.only_weights_change:
             notes += _notes_on_weights(self)
         return notes

@@ -26,9 +26,10 @@ from .metrics import Indices
 from .outcomes import Run
 from .sweeps import evaluate
 
-# %% ../../nbs/6-internals/evaluation/07_pieces.ipynb #2eea8711
+# %% ../../nbs/6-internals/evaluation/07_pieces.ipynb #ff6bd726
 _BOOKKEEPING = {"index", "state", "_weights"}  # the same in every new detector
 _READS_ALL = {"__dict__", "__reduce_ex__"}  # as `vars` and `copy` do
+_A_MATRIX = "a matrix"  # noted among the reads when an operator is no LinearOperator
 
 
 def _watched_hook(kind: type) -> str | None:
@@ -62,7 +63,7 @@ def _identity(values: dict[str, Any]) -> Hashable:
         for name, value in values.items()
     )
 
-# %% ../../nbs/6-internals/evaluation/07_pieces.ipynb #bfc7855c
+# %% ../../nbs/6-internals/evaluation/07_pieces.ipynb #56e95d82
 def _prefix_setting(detectors: Sequence[Detector]) -> str | None:
     "The setting that only shortens the signatures of `detectors`, if they have one."
     cls = type(detectors[0])
@@ -78,6 +79,8 @@ def providers(detectors: Sequence[Detector], reads: Set[str] = frozenset()) -> l
     is_declared = _watched_hook(cls) in (None, "operator")
     prefix = _prefix_setting(detectors)
     shares = getattr(cls, "shares_prefix", None) if prefix else None
+    if _watched_hook(cls) == "operator" and _A_MATRIX not in reads:
+        shares = None  # the moments of a LinearOperator are found in one way for every k
     sizes = [getattr(detector, prefix) if prefix else 0 for detector in detectors]
     longest_first = np.argsort(sizes, kind="stable")[::-1].tolist()
     groups: dict[Hashable, list[int]] = {}
@@ -94,7 +97,7 @@ def providers(detectors: Sequence[Detector], reads: Set[str] = frozenset()) -> l
             leaders.append(i)
     return provider
 
-# %% ../../nbs/6-internals/evaluation/07_pieces.ipynb #ee27732e
+# %% ../../nbs/6-internals/evaluation/07_pieces.ipynb #c6ca6bd4
 _STRETCH = 512  # snapshots in a job: few files, and little lost to an interruption
 
 
@@ -106,8 +109,15 @@ def _under_watch(detector: Detector, reads: set[str]) -> Detector:
     spy = watched(detector, reads)
     if hook != "operator":
         return spy
+
+    def operator(snapshot: Snapshot) -> Any:
+        found = getattr(spy, hook)(snapshot)
+        if not hasattr(found, "matvec"):
+            reads.add(_A_MATRIX)
+        return found
+
     outer = copy.copy(detector)  # whose own use of `k` is no reason to share less
-    setattr(outer, hook, getattr(spy, hook))
+    setattr(outer, hook, operator)
     return outer
 
 
@@ -179,7 +189,7 @@ def signature_tables(
     tables = {table: _joined(parts[place]) for table, place in jobs_of.items()}
     return [tables[table] for table in wanted], reads
 
-# %% ../../nbs/6-internals/evaluation/07_pieces.ipynb #40a70afb
+# %% ../../nbs/6-internals/evaluation/07_pieces.ipynb #ed696848
 def _warn_of_repeats(scorers: Sequence[Detector], reads: Set[str], tables: int) -> None:
     "Warn if there are more `tables` than the signature's settings and the user's own explain."
     first = scorers[0]
@@ -190,7 +200,7 @@ def _warn_of_repeats(scorers: Sequence[Detector], reads: Set[str], tables: int) 
     else:
         expected = first.signature_settings().keys() | own
     own_values = [_identity({name: each.settings()[name] for name in own}) for each in scorers]
-    if tables <= len(set(zip(providers(scorers, reads & expected), own_values))):
+    if tables <= len(set(zip(providers(scorers, reads & {*expected, _A_MATRIX}), own_values))):
         return
     values = [_read_values(scorer, reads - expected) for scorer in scorers]
     varied = [

@@ -229,7 +229,7 @@ def row_chunks(indptr: Integers, size: int) -> Integers:
     first_entries = -(-np.arange(count + 1) * entries // count)  # rounded up
     return np.searchsorted(indptr, first_entries.astype(indptr.dtype))
 
-# %% ../../nbs/6-internals/kernels/03_adjacency.ipynb #f475cb65
+# %% ../../nbs/6-internals/kernels/03_adjacency.ipynb #c1d06632
 @jit_in_place
 def _copy_rows(
     starts: Integers, columns: Integers, values: Floats, row_of: Integers, into: Adjacency
@@ -242,9 +242,6 @@ def _copy_rows(
             entry += np.uint64(1)
 
 
-_LONG_ROW = 2**16 - 1  # NumPy sorts 16-bit keys in linear time
-
-
 def from_rows(starts: Integers, columns: Integers, values: Floats) -> Adjacency:
     "The `Adjacency` of a square matrix in compressed rows, with its entries as the weights."
     lengths = np.diff(starts)
@@ -252,8 +249,11 @@ def from_rows(starts: Integers, columns: Integers, values: Floats) -> Adjacency:
     if not used.all():
         used[columns] = True  # so that a matrix which is not symmetric stays so
     active = np.flatnonzero(used)
-    sizes = np.minimum(lengths[active], _LONG_ROW).astype(np.uint16)
-    nodes = active[np.argsort(sizes, kind="stable")].astype(np.uint32)
+    lowest = np.arange(len(lengths))  # the lowest end of any of a node's edges
+    filled = np.flatnonzero(lengths)
+    lowest[filled] = np.minimum(filled, np.minimum.reduceat(columns[: starts[-1]], starts[filled]))
+    keys = (lengths.astype(np.int64) << 32) | lowest
+    nodes = active[np.argsort(keys[active], kind="stable")].astype(np.uint32)
     row_of = np.zeros(len(lengths), np.uint32)
     row_of[nodes] = np.arange(len(nodes))
     indptr = np.zeros(len(nodes) + 1, np.uint32)

@@ -157,16 +157,17 @@ def _cycles_of_large_graph(
         squares += share[u] * four
     return triangles, squares
 
-# %% ../../nbs/6-internals/kernels/06_counting.ipynb #e9eadd80
+# %% ../../nbs/6-internals/kernels/06_counting.ipynb #11210aa8
 _CHUNK_ENTRIES = 40_000  # about a millisecond of work
 _CACHED_ROWS = 200_000  # up to which reading `reached` costs less than the tally
 
 
-def counted_traces(adjacency: Adjacency, k: int) -> Floats:
-    "The exact traces of T_1 to T_k over the active nodes, for k of at most 4."
+def counted_traces(adjacency: Adjacency, k: int, values: Floats | None = None) -> Floats:
+    "The exact traces of T_1 to T_k, for k of at most 4: of L - I, or else of minus `values`."
+    values = normalised_weights(adjacency) if values is None else values
     n = len(adjacency.nodes)
     indptr = adjacency.indptr
-    matrix = indptr, adjacency.indices, normalised_weights(adjacency), np.empty(n)
+    matrix = indptr, adjacency.indices, values, np.empty(n)
     two, four = _out_and_back(*matrix)
     three = 0.0
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MomentDetector', 'Sword']
 
-# %% ../../nbs/1-method/06_sword_detector.ipynb #2cafeac8
+# %% ../../nbs/1-method/06_sword_detector.ipynb #18ab22b4
 from typing import Any, ClassVar
 
 from ..base.detector import WindowDetector
@@ -13,10 +13,10 @@ from ..core.snapshots import Snapshot
 from ..kernels.arrays import Floats
 from .hutchinson import shifted_laplacian, whole_matrix
 from .moments import chebyshev_moments, check_moments, same_way
-from .operators import check_size, operator_moments, same_operator_way
+from .operators import check_size, operator_moments
 from .windows import check_windows, plain_scores, window_scores
 
-# %% ../../nbs/1-method/06_sword_detector.ipynb #d9fbf4fc
+# %% ../../nbs/1-method/06_sword_detector.ipynb #65d8dafa
 class MomentDetector(WindowDetector):
     """A detector whose signature is a snapshot's first `k` Chebyshev moments.
 
@@ -57,12 +57,9 @@ class MomentDetector(WindowDetector):
         """
         return shifted_laplacian(whole_matrix(snapshot.adjacency(**self._reading())))
 
-    def _has_own_operator(self) -> bool:
-        return type(self).operator is not MomentDetector.operator
-
     def signature(self, snapshot: Snapshot, index: int) -> Floats:
         "The moments of one snapshot."
-        if not self._has_own_operator():
+        if type(self).operator is MomentDetector.operator:
             return chebyshev_moments(snapshot, index=index, **self._estimation(), **self._reading())
         operator = self.operator(snapshot)
         try:
@@ -73,8 +70,7 @@ class MomentDetector(WindowDetector):
 
     def shares_prefix(self, other: "MomentDetector") -> bool:
         "Whether the two values of `k` agree in their first moments, to the last bit."
-        agree = same_operator_way if self._has_own_operator() else same_way
-        return agree(self.method, self.k, other.k)
+        return same_way(self.method, self.k, other.k)
 
 # %% ../../nbs/1-method/06_sword_detector.ipynb #4b6df62c
 class Sword(MomentDetector):
