@@ -73,6 +73,15 @@ def test_the_links_of_a_finding_are_those_of_the_rows(rows, directed):
     )
 
 
+def test_a_node_that_stops_sending_is_told_from_one_that_stops_receiving():
+    calls = pd.DataFrame({"source": "hub", "target": [f"h{i}" for i in range(40)] * 5})
+    calls = calls.merge(pd.DataFrame({"time": DAYS}), how="cross")
+    answers = calls.rename(columns={"source": "target", "target": "source"})
+    for lost, kept, deed in (calls, answers, "sent"), (answers, calls, "received"):
+        log = pd.concat([chatter(100), kept, lost[lost.time != DAYS[EVENT]]])
+        assert f"hub {deed} less" in detect(log, directed=True).explanations[EVENT]["explanation"]
+
+
 def test_hostile_weights_are_summed_with_their_sign():
     log = with_rows(chatter().assign(weight=2.0), [f"h{i}" for i in range(1, 40)], "h0")
     log = log.fillna({"weight": -30.0}).groupby(["source", "target", "time"], as_index=False).sum()

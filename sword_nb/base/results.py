@@ -65,7 +65,7 @@ class Step:
         columns = {key: x for key, x in self.details.items() if isinstance(x, np.generic)}
         return replace(self, alarm=False, incident=False, threshold=np.nan, details=columns)
 
-# %% ../../nbs/6-internals/base/02_results.ipynb #d757dbb8
+# %% ../../nbs/6-internals/base/02_results.ipynb #c3ee58d0
 _WORST = 5  # events that a summary puts first
 _QUIET_MOVEMENTS = 3  # that are told where nothing was found
 _DRAWN_PEAKS = 50
@@ -170,7 +170,8 @@ class Result(Illustrated):
             severity = severity / self.thresholds
         ongoing = self.columns.get("ongoing", self.scores >= self.thresholds) > 0
         cycles = Calendar.of(self.times).cycles
-        return Course(severity[self._judged], ongoing[self._judged], self.start, cycles)
+        volume = self.columns["volume"][self._judged] if "volume" in self.columns else None
+        return Course(severity[self._judged], ongoing[self._judged], self.start, cycles, volume)
 
     def _events(self) -> list[Event]:
         findings = self._findings()

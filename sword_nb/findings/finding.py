@@ -13,15 +13,12 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-# %% ../../nbs/6-internals/findings/02_finding.ipynb #e9657ddb
+# %% ../../nbs/6-internals/findings/02_finding.ipynb #9e722e00
 class Sides(NamedTuple):
     "The snapshots that are compared. They need be neither consecutive nor equal in number."
 
     before: Sequence[int]
     after: Sequence[int]
-
-    def get(self, side: str, _: Any) -> Any:
-        return getattr(self, side)
 
 
 class FeatureChange(NamedTuple):

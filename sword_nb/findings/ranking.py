@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from .finding import Finding
 from ..kernels.arrays import Floats
 
-# %% ../../nbs/6-internals/findings/04_ranking.ipynb #3a3ea173
+# %% ../../nbs/6-internals/findings/04_ranking.ipynb #83452a92
 @dataclass(frozen=True)
 class Event:
     "The findings that are about one thing."
@@ -37,6 +37,7 @@ class Course(NamedTuple):
     ongoing: NDArray[np.bool_]  # whether the detector still found it out of the ordinary
     start: int = 0
     cycles: Sequence[int] = ()  # of the calendar, the longest first
+    volume: Floats | None = None
 
     @property
     def stop(self) -> int:
@@ -92,9 +93,9 @@ def _episodes(findings: Sequence[Finding], course: Course) -> list[_Episode]:
         episodes.append(own)
     return episodes
 
-# %% ../../nbs/6-internals/findings/04_ranking.ipynb #27ccd15b
+# %% ../../nbs/6-internals/findings/04_ranking.ipynb #373a29cd
 _CALM = 1  # snapshots, or a day if bins are shorter
-_SOON = 10  # snapshots, or the longest cycle
+_SOON = 14  # snapshots, or the longest cycle
 _TAKES_BACK = 0.5  # of the relative change, at least; and its inverse at most
 _OVERSHOOTS = 2  # times the highest level so far
 
@@ -123,7 +124,8 @@ def _say_the_same(first: Finding, second: Finding) -> bool:
     if old is None or new is None or old.channel != new.channel:
         return False
     both_fall = old.channel == "activity" and max(old.change, new.change) < 0
-    return both_fall or (old.node == new.node and old.change * new.change > 0)
+    same_node = old.node == new.node or (old.node is not None and old.node in second.nodes)
+    return both_fall or (same_node and old.change * new.change > 0)
 
 
 def _takes_back(first: Finding, second: Finding) -> bool:
@@ -134,6 +136,10 @@ def _takes_back(first: Finding, second: Finding) -> bool:
         return False
     in_scale = _TAKES_BACK <= -new.change / old.change <= 1 / _TAKES_BACK
     return in_scale and new.level <= _OVERSHOOTS * old.level
+
+
+def _is_soon(change: _Episode, back: int, course: Course) -> bool:
+    return back - min(change.covered) <= max([_SOON, *course.cycles])
 
 
 def _undone_by(later: _Episode, joined: Sequence[_Episode], course: Course) -> _Episode | None:
@@ -150,7 +156,6 @@ def _joined(
     episodes: list[_Episode], movements: Sequence[Finding], course: Course
 ) -> list[_Episode]:
     calm = course.cycles[-1] if len(course.cycles) > 1 else _CALM
-    soon = max([_SOON, *course.cycles])
     hints = [  # the monitor takes a quick return to the old level without a finding
         _Episode([movement], {movement.index}, lasts=False)
         for movement in movements
@@ -161,11 +166,12 @@ def _joined(
         first, began = episode.findings[0], min(episode.covered)
         is_hint = first.kind == "movement"
         if (episode.lasts or is_hint) and (change := _undone_by(episode, joined, course)):
-            if began - min(change.covered) <= soon:
-                change.undone, change.lasts = began, False
+            back = began if first.compared is None or is_hint else first.compared.after[0]
+            if _is_soon(change, back, course):
+                change.undone, change.lasts = back, False
                 change.returns = [] if is_hint else episode.findings
                 continue
-            change.undone = None if is_hint else began
+            change.undone = None if is_hint else back
         if is_hint:
             continue
         near = [one for one in joined if began <= max(one.covered) + calm + 1]
@@ -178,12 +184,52 @@ def _joined(
             joined.append(episode)
     return joined
 
-# %% ../../nbs/6-internals/findings/04_ranking.ipynb #3b876874
+# %% ../../nbs/6-internals/findings/04_ranking.ipynb #50a72e15
+_STEADY = 6  # snapshots, where there is no cycle
+_LEFT = 0.3  # of the change, on a logarithmic scale
+_CLEAR = np.log(1.25)
+
+
+def _recovery(change: _Episode, stop: int, course: Course) -> int | None:
+    "The first snapshot before `stop` from which the volume is as it was before `change`."
+    began, after = min(change.covered) - course.start, max(change.covered) + 1 - course.start
+    subjects = [_subject(finding) for finding in change.findings]
+    cycle, length = max(course.cycles, default=_STEADY), min(course.cycles, default=_STEADY)
+    if course.volume is None or began < cycle:
+        return None
+    if not any(subject and subject.channel == "activity" for subject in subjects):
+        return None
+    last_cycle = course.volume[began - cycle : began]
+    volume = course.volume[began : stop - course.start]
+    usual = np.resize(last_cycle if course.cycles else np.median(last_cycle), len(volume))
+    cushion = 0.01 * max(usual.mean(), volume.mean()) or 1
+
+    def shift(first: int, count: int) -> float:
+        own = slice(first, first + count)
+        return float(np.log((volume[own].mean() + cushion) / (usual[own].mean() + cushion)))
+
+    size = shift(0, after - began)
+    if abs(size) >= _CLEAR:
+        for first in range(after - began, len(volume) - length + 1):
+            if shift(first, 1) / size < _LEFT and shift(first, length) / size < _LEFT:
+                return course.start + began + first
+    return None
+
+
+def _follow_recoveries(episodes: Sequence[_Episode], course: Course) -> None:
+    changes = sorted((one for one in episodes if one.lasts), key=lambda one: min(one.covered))
+    stops = [*(min(later.covered) for later in changes[1:]), course.stop]
+    for change, stop in zip(changes, stops):
+        if change.undone is None and max(change.covered) < stop:
+            change.undone = _recovery(change, stop, course)
+            change.lasts = change.undone is None or not _is_soon(change, change.undone, course)
+
+# %% ../../nbs/6-internals/findings/04_ranking.ipynb #15e6ce90
 def _lead(findings: Sequence[Finding], peak: int) -> Finding:
     begun = [finding for finding in findings if finding.onset <= peak] or findings[:1]
-    incidents = [finding for finding in begun if finding.kind == "incident"]
-    lead = incidents[-1] if incidents else begun[0]
-    alarms = [finding for finding in begun if finding.kind == "change" and finding.index >= peak]
+    covering = [finding for finding in begun if finding.index >= peak] or begun[-1:]
+    lead = covering[0]
+    alarms = [finding for finding in covering if finding.kind == "change"]
     return next((alarm for alarm in alarms if _say_the_same(lead, alarm)), lead)
 
 
@@ -213,6 +259,7 @@ def find_events(
 ) -> list[Event]:
     "The events that `findings` make, by their start. A movement may show where one ended."
     episodes = _joined(_episodes(findings, course), movements, course)
+    _follow_recoveries(episodes, course)
     return sorted((_event(episode, course) for episode in episodes), key=lambda event: event.began)
 
 

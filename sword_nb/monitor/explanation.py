@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Observation', 'rewired_nodes', 'new_partners', 'shifted_nodes', 'LinkEvidence', 'node_clause', 'explain']
 
-# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #d62a4c71
+# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #7a9e6b14
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -18,12 +18,12 @@ from ..core.calendar import Calendar, as_datetime, format_times
 from ..core.text import counted
 from ..findings.finding import FeatureChange, Finding, LinkChange, NodeChange, Sides
 from sword_nb.findings.wording import (
-    SHAPES,
     TimeWords,
     feature_clause,
     figures,
     link_text,
     links_sentence,
+    listed,
     move_text,
     node_text,
     nodes_sentence,
@@ -117,14 +117,18 @@ def new_partners(
         reach = len(past)
     return [node for node in nodes if node.after >= _MANY_NEW], reach
 
-# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #a176f550
+# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #9ed018dd
 _OF_THE_FIRST = 0.3  # of the first node's score, that another must reach
 _BEYOND_NOISE = 3
 
 
+def _signed_root(values: Floats) -> Floats:
+    return np.asarray(np.sign(values) * np.sqrt(np.abs(values)))
+
+
 def _root_shares(weights: Floats) -> Floats:
     totals = np.abs(weights).sum(axis=1, keepdims=True)
-    return np.asarray(np.sign(weights) * np.sqrt(np.abs(weights) / np.where(totals, totals, 1)))
+    return _signed_root(weights / np.where(totals, totals, 1))
 
 
 def _link_noise(old: Floats, new: Floats) -> Floats:
@@ -149,9 +153,8 @@ def shifted_nodes(table: LinkTable) -> list[tuple[str, float]]:
             shifted.append((table.names[number], float(np.abs(now - then).sum() / 2)))
     return shifted
 
-# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #0316c222
-def _signed_root(values: Floats) -> Floats:
-    return np.asarray(np.sign(values) * np.sqrt(np.abs(values)))
+# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #f3e94946
+_STANDS_OUT = 4  # standard errors: there are many links for chance to pick from
 
 
 class LinkEvidence:
@@ -183,17 +186,24 @@ class LinkEvidence:
         old, new = float(self._old[column]), float(self._new[column])
         return LinkChange(self.node(source), self.node(target), old, new, at_most)
 
-    def changed_links(self) -> list[LinkChange]:
-        "The links that changed most."
-        moves = np.abs(_signed_root(self._new) - _signed_root(self._old)) * self._is_sure
+    def changed_links(self, *, beyond_noise: bool = False) -> list[LinkChange]:
+        "The links that changed most; if asked, only those that noise cannot account for."
+        moves = (_signed_root(self._new) - _signed_root(self._old)) ** 2 * self._is_sure
+        if beyond_noise and len(moves):
+            noise = _link_noise(_signed_root(self.table.old), _signed_root(self.table.new))
+            moves *= moves > _STANDS_OUT**2 * (noise + noise.mean())
         ranked = np.argsort(-moves, kind="stable")[:_NAMED].tolist()
-        return [self._link(column) for column in ranked if moves[column] > _ROUNDING]
+        return [self._link(column) for column in ranked if moves[column] > _ROUNDING * moves.max()]
 
     def main_link(self, node: Any, *, rising: bool) -> LinkChange | None:
         "The link of a node whose volume rose most, or else fell most."
         gains = (np.abs(self._new) - np.abs(self._old)) * (1 if rising else -1)
         gains *= self._is_sure & self.table.touches(str(node))
         return self._link(int(gains.argmax())) if gains.max(initial=0) > 0 else None
+
+    def volume(self, node: Any, *, after: bool) -> float:
+        "The volume of a node's links that were kept, in the mean snapshot of one side."
+        return float(np.abs(self._new if after else self._old)[self.table.touches(str(node))].sum())
 
     def roles(self, node: Any, *, after: bool) -> Roles | None:
         "What a node did in the mean snapshot of one side, if that is known."
@@ -208,7 +218,7 @@ class LinkEvidence:
         blamed = [(self.node(name), roles.negative) for name, roles in each if roles]
         return max((one for one in blamed if one[1]), key=lambda one: one[1], default=None)
 
-# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #f9dcff0e
+# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #dbdd282d
 _NEARLY_ALL = 0.85
 _LARGE_PART = 1 / 3
 
@@ -239,6 +249,8 @@ def _deeds(change: NodeChange, roles: Roles) -> str:
     by_volume = change.measure == "volume"
     sent = f"sent {number_text(roles.sent)}" if by_volume else "sent"
     received = f"received {number_text(roles.received)}" if by_volume else "received"
+    if by_volume and roles.negative:
+        received += f" ({number_text(roles.negative)} of it negative)"
     deeds = {
         "source": f"{sent} to {_nodes(roles.targets)}",
         "target": f"{received} from {_nodes(roles.sources)}",
@@ -247,12 +259,21 @@ def _deeds(change: NodeChange, roles: Roles) -> str:
     return deeds[role] if role else " and ".join(deeds.values())
 
 
+def _loss(change: NodeChange, evidence: LinkEvidence) -> str:
+    "Which way a node's fall went, if it went only one way."
+    old, new = (evidence.roles(change.node, after=after) for after in (False, True))
+    if old is None or new is None:
+        return ""
+    role = _main_role(change, Roles(*(max(a - b, 0) for a, b in zip(old, new))))
+    return {"source": "sent less", "target": "received less", None: ""}[role]
+
+
 def _plain_clause(change: NodeChange, unit: str, deeds: str = "") -> str:
     name = node_text(change.node)
     measure = "number of partners" if change.measure == "partners" else change.measure
     move = f"{move_text(change)} {unit}"
-    if not deeds and not change.at_most and not (change.before and change.after):
-        deeds = "became active" if change.after else "went silent"
+    if not change.after:
+        deeds = "went silent"
     return f"{name} {deeds}: its {measure} {move}" if deeds else f"the {measure} of {name} {move}"
 
 
@@ -270,26 +291,34 @@ def node_clause(
         noun = "weight" if min(link.before, link.after) < 0 else "volume"
         text = f"the {noun} {link_text(link, evidence.directed)} {move_text(link)} {unit}"
     else:
-        deeds = _deeds(change, roles) if evidence.directed and roles and rising else ""
+        deeds = ""
+        if evidence.directed and roles:
+            deeds = _deeds(change, roles) if rising else _loss(change, evidence)
         text = _plain_clause(change, unit, deeds)
         if link and part >= _LARGE_PART:
-            text += f", above all {link_text(link, evidence.directed)} ({pair_text(link)})"
+            way = "to" if str(link.source) == str(change.node) else "from"
+            other = f"{way if evidence.directed else 'with'} {_counterpart(link, change.node)}"
+            text += f", above all {other} ({pair_text(link)})"
     role = _main_role(change, roles) if roles and rising else None
     if role and evidence.two_way and not evidence.directed:
         text += f", with {node_text(change.node)} nearly always the {role}"
     return text, link if part >= _LARGE_PART else None
 
-# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #d46eeba0
+# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #5af37c0a
 _COUNTS = ("edges", "volume", "active_nodes")
 _LEAST_FALL = 0.03  # of a share
 _LEAST_MOVE = 0.1  # of a count that was not itself a reason for the finding; or of a share
+
+
+def _is_clear(change: FeatureChange) -> bool:
+    return abs(_size(change)) > _LEAST_MOVE * max(change.before, change.after)
 
 
 def _tells_something(change: FeatureChange) -> bool:
     if change.channel == "membership":
         return change.before - change.after >= _LEAST_FALL
     if change.feature in _COUNTS and not change.score:
-        return abs(_size(change)) > _LEAST_MOVE * max(change.before, change.after)
+        return _is_clear(change)
     return change.channel == "wiring" or len(set(figures(change.before, change.after))) > 1
 
 
@@ -311,11 +340,15 @@ def _ranked_changes(seen: Observation) -> list[FeatureChange]:
 
     return sorted(changes or counts.values(), key=rank)
 
-# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #3c7369ab
+# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #d5b6c313
 _MOST_OF_IT = 0.5
-_PARTNERS_CHANGED = "who is linked to whom changed"
 _LINKS_QUOTED = 3
 _CALENDAR_TIMES = 3  # earlier times, from which the step is read
+
+
+def _is_slight(seen: Observation) -> bool:
+    scores = [seen.node_score, *(change.score for change in seen.moved)]
+    return seen.kind == "movement" and max(scores) < 1
 
 
 class _Telling:
@@ -344,6 +377,10 @@ class _Telling:
     def words(self) -> TimeWords:
         latest = range(self.seen.index - _CALENDAR_TIMES, self.seen.index + 1)
         return TimeWords(self.seen.time_of, Calendar.of(map(self.seen.time_of, latest)))
+
+    @cached_property
+    def new_partners(self) -> tuple[list[NodeChange], int]:
+        return new_partners(self.seen, self.memory, self.sketches)
 
     def first_of(self, channel: str) -> FeatureChange | None:
         "The first change of a channel that tells something."
@@ -413,61 +450,79 @@ class _Telling:
         if not leads and self.first_of("nodes"):
             self.tell_first_node()
 
-    def tell_new_partners(self) -> bool:
-        nodes, reach = new_partners(self.seen, self.memory, self.sketches)
-        if nodes:
-            shares = [f"{node_text(one.node)} ({one.after:.0%})" for one in nodes]
-            opening = f"Share of links to partners unseen in the {self.words.length(reach)} before"
-            self.remarks.append(f"{opening}: {', '.join(shares)}.")
+    def name_instead(self, nodes: list[NodeChange]) -> None:
+        "Make these the finding's nodes, unless a clause has already named others."
+        if self.untold == self.nodes:
             self.nodes, self.untold = nodes, []
-        return bool(nodes)
+
+    def tell_new_partners(self, least: float) -> bool:
+        nodes, reach = self.new_partners
+        if not nodes or max(node.after for node in nodes) < least:
+            return False
+        shares = [f"{node_text(one.node)} ({one.after:.0%})" for one in nodes]
+        opening = f"Share of links to partners unseen in the {self.words.length(reach)} before"
+        self.remarks.append(f"{opening}: {', '.join(shares)}.")
+        self.name_instead(nodes)
+        return True
 
     def tell_shifts(self) -> bool:
         evidence = self.evidence
         if not (evidence and evidence.is_whole and (shifted := shifted_nodes(evidence.table))):
             return False
-        self.nodes = [NodeChange(evidence.node(name), "moved", 0.0, x) for name, x in shifted]
-        self.untold = []
-        first, *others = self.nodes
+        nodes = [NodeChange(evidence.node(name), "moved", 0.0, share) for name, share in shifted]
+        first, *others = nodes
         text = f"Of the volume of {node_text(first.node)}, {first.after:.0%} moved"
+        ways = []
         for rising, word in (False, "away from"), (True, "towards"):
-            if link := evidence.main_link(first.node, rising=rising):
-                text += f", {word} {_counterpart(link, first.node)} ({pair_text(link)})"
-        self.remarks.append(f"{text}.")
+            link = evidence.main_link(first.node, rising=rising)
+            moved = first.after * evidence.volume(first.node, after=rising)
+            if link and abs(_size(link)) >= _LEAST_MOVE * moved:
+                ways.append(f"{word} {_counterpart(link, first.node)} ({pair_text(link)})")
+        self.remarks.append(f"{text}, above all {listed(ways)}." if ways else f"{text}.")
         if others:
             shares = [f"{node_text(one.node)} ({one.after:.0%})" for one in others]
-            self.remarks.append(f"Others that moved: {', '.join(shares)}.")
+            self.remarks.append(f"Others that changed partners: {', '.join(shares)}.")
+        self.name_instead(nodes)
         return True
 
-    def tell_partners(self) -> None:
-        channels = {change.channel for change in self.changes}
-        if not channels & {"membership", "wiring"}:
-            return
-        nodes_are_told = bool(self.clauses and self.nodes)
+    def tell_links(self) -> bool:
+        if not (self.evidence and (links := self.evidence.changed_links(beyond_noise=True))):
+            return False
+        self.remarks.append(links_sentence(links[:_LINKS_QUOTED], self.evidence.directed))
+        return True
+
+    def tell_who_changed_partners(self) -> None:
+        is_told = (
+            self.tell_new_partners(_MOST_OF_IT)
+            or self.tell_shifts()
+            or self.tell_new_partners(_MANY_NEW)
+            or self.tell_links()
+        )
+        if not is_told and not self.nodes and self.evidence:
+            self.remarks.append("No single node or link stands out.")
+
+    def tell_structure(self) -> None:
+        "Partners and shape, which are told only where counts and single nodes leave room."
+        channels = {change.channel for change in self.changes if change.score}
+        has_nodes = bool(self.clauses and self.nodes)
+        counts_held = not any(map(_is_clear, self.counts.values())) and not self.has_negative
         if membership := self.first_of("membership"):
             self.tell_feature(membership)
-        elif "wiring" in channels or not self.clauses:
-            self.clauses.append(_PARTNERS_CHANGED)
-        if nodes_are_told:
-            return
-        ways = [self.tell_new_partners, self.tell_shifts]
-        if not any(tell() for tell in (reversed(ways) if "wiring" in channels else ways)):
-            self.tell_links()
-
-    def tell_links(self) -> None:
-        if self.evidence and self.links:
-            self.remarks.append(links_sentence(self.links[:_LINKS_QUOTED], self.evidence.directed))
-
-    def tell_shape(self) -> None:
-        "A change of shape is hard to picture, so the counts that moved with it are told too."
-        shape = next((change for change in self.changes if change.feature in SHAPES), None)
-        counts = [self.counts[name] for name in ("volume", "active_nodes")]
-        if shape:
+        elif not self.clauses and channels & {"membership", "wiring"}:
+            self.clauses.append("who is linked to whom changed")
+        elif not self.clauses and (shape := self.first_of("shape")):
             self.tell_feature(shape)
-        for change in [one for one in counts if _tells_something(one)] or counts[: not shape]:
-            self.tell_feature(change)
-        if not self.untold:
-            self.tell_links()
+            for change in list(filter(_is_clear, self.counts.values()))[:1]:
+                self.tell_feature(change)
+            has_nodes = bool(self.nodes)
+        elif not self.clauses:
+            self.tell_feature(self.counts["volume"])
+        if _is_slight(self.seen):
+            return
+        if not has_nodes and (counts_held or channels & {"membership", "wiring", "shape"}):
+            self.tell_who_changed_partners()
+        elif "wiring" in channels:
+            self.tell_shifts()
 
     def opening(self) -> str:
         seen = self.seen
@@ -484,9 +539,7 @@ class _Telling:
             if signed:
                 self.tell_signs()
             self.tell_activity()
-            self.tell_partners()
-            if not self.clauses:
-                self.tell_shape()
+            self.tell_structure()
         others = nodes_sentence(self.untold, also=len(self.untold) < len(self.nodes))
         before, after = self.seen.before, self.seen.after
         windows = self.words.comparison(Sides(before, after))
@@ -495,12 +548,7 @@ class _Telling:
         parts = [f"{self.opening()}, {'; '.join(self.clauses)}.", *self.remarks, others, windows]
         return " ".join(filter(None, parts))
 
-# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #8df72fb4
-def _is_slight(seen: Observation) -> bool:
-    scores = [seen.node_score, *(change.score for change in seen.moved)]
-    return seen.kind == "movement" and max(scores) < 1
-
-
+# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #ff0e4890
 def explain(
     seen: Observation,
     links: LinkMemory,
