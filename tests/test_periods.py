@@ -2,6 +2,8 @@
 
 import json
 import pickle
+import subprocess
+import sys
 
 import networkx as nx
 import numpy as np
@@ -12,7 +14,7 @@ from hypothesis import strategies as st
 
 import sword_nb as sw
 from sword_nb.periods.segmenter import Segmenter
-from sword_nb.synthetic.steady import members_change
+from sword_nb.synthetic.steady import members_change, plant, steady
 
 
 def cut(graphs, **options):
@@ -58,7 +60,10 @@ def test_the_figures_are_those_of_the_rows():
         assert told["changes"][0][side] == pytest.approx(day.isin(indices).sum() / length)
         own = day[involved].isin(indices).sum()
         assert told["node_changes"][0][side] == pytest.approx(own / length)
-    assert told["explanation"].startswith("From 2024-02-21, volume fell")
+    assert told["explanation"].startswith("From Wed 21 Feb 2024, total volume fell")
+    assert told["explanation"].endswith(
+        "Wed 21 Feb to Tue 5 Mar 2024 with Wed 7 Feb to Tue 20 Feb 2024."
+    )
     table = found.to_frame()
     assert table["volume"][0] == day[day < 51].value_counts().median()
     ends = pd.concat([rows.source[day < 51], rows.target[day < 51]]).value_counts()
@@ -114,7 +119,7 @@ def test_directions_and_signs_count_only_when_asked_for():
     assert cut(turned, directed=True).changes == [15]
     soured = [sw.Snapshot(u, v, np.where(u < 2 * (t >= 15), -1, 1), n_nodes=8) for t in DAYS]
     assert cut(soured).changes == []
-    assert cut(soured, signed=True).changes == [15]
+    assert "negative rose" in cut(soured, signed=True).explanations[15]["explanation"]
     with pytest.raises(ValueError, match="signed=True"):
         cut(soured, weighted=True)
 
@@ -122,6 +127,94 @@ def test_directions_and_signs_count_only_when_asked_for():
 def test_many_sharp_changes_do_not_hide_each_other():
     found = cut_log(log(np.repeat([100, 400, 150, 900, 300, 80, 500, 200], 10)), period=None)
     assert found.changes == list(range(10, 80, 10))
+
+
+def test_dated_graphs_are_cut_like_their_table():
+    """The volume shows no rhythm here, so only the dates can tell of the week."""
+    stream = sw.read_edges(log(np.where(DAYS < 51, 300, 150)), every="1d", unfinished="complete")
+    assert cut(list(stream)).explanations == cut(stream).explanations
+    assert cut(list(stream)).settings["period"] == 7
+
+
+def test_a_few_movers_are_cut_by_their_wiring_and_named():
+    rng = np.random.default_rng(0)
+    u, v = np.triu_indices(90, 1)
+    graphs = []
+    for t in range(80):
+        group = (np.arange(90) + (np.arange(90) < 9) * (t >= 50)) % 3
+        linked = rng.random(len(u)) < np.where(group[u] == group[v], 0.3, 0.02)
+        graphs.append(sw.Snapshot(u[linked], v[linked], n_nodes=90))
+    told = cut(graphs).explanations[50]
+    assert told["views"]["wiring"] > 2 * told["views"]["nodes"]
+    assert len(told["nodes"]) == 3 and max(told["nodes"]) < 9
+
+
+def lasting_links(seed, life):
+    """Ten links begin each day, and each lasts about `life` days."""
+    rng = np.random.default_rng(seed)
+    starts = rng.integers(-10 * life, 200, size=100 * life + 2000)
+    ends = starts + rng.integers(2 * life, size=len(starts))
+    u, v = rng.integers(100, size=(2, len(starts)))
+    alive = [(starts <= day) & (day <= ends) for day in range(200)]
+    return [sw.Snapshot(u[links], v[links], n_nodes=100) for links in alive]
+
+
+@pytest.mark.parametrize("life", [15, 50])
+def test_lasting_links_are_cut_only_where_they_step(life):
+    graphs = lasting_links(0, life)
+    assert cut(graphs).changes == []
+    assert cut(plant(graphs, "trade", 120)).changes == [120]
+
+
+def test_a_slow_collapse_of_lasting_links_is_still_cut():
+    graphs = lasting_links(1, 30)
+    rng = np.random.default_rng(0)
+    scale = np.exp(
+        np.cumsum(rng.normal(0, 0.03, 200)) - np.interp(range(200), [110, 122], [0, 0.9])
+    )
+    faded = [
+        sw.Snapshot(graph.source, graph.target, np.full(graph.n_edges, size), n_nodes=100)
+        for graph, size in zip(graphs, scale)
+    ]
+    assert any(108 <= index <= 122 for index in cut(faded).changes)
+
+
+@pytest.mark.parametrize("kind", ["independent", "persistent", "weekly", "gaps"])
+def test_the_best_place_of_a_steady_stream_is_not_significant(kind):
+    for seed in range(3):
+        (told,) = cut(steady(kind, 80, seed=seed), n_changes=1).explanations.values()
+        assert told["p_value"] > 0.05
+
+
+def test_a_clear_step_has_one_date_and_a_faint_one_an_interval():
+    clear = cut_log(log(np.where(DAYS < 51, 300, 100))).to_frame().iloc[1]
+    assert clear["p_value"] < 0.001 and clear["earliest"] == clear["latest"] == clear["start"]
+    faint = cut_log(log(np.where(DAYS < 51, 100, 112)), n_changes=1)
+    earliest, latest = faint.explanations[faint.changes[0]]["interval"]
+    assert earliest <= 51 <= latest and earliest < latest
+    assert "between 2024-" in str(faint)
+
+
+def test_someone_who_comes_months_later_is_not_credited():
+    rng = np.random.default_rng(0)
+    months = pd.date_range("2015-01-01", periods=60, freq="MS")
+    graphs = []
+    for t, month in enumerate(months):
+        ends = rng.integers(20, size=(2, 200 if t < 30 else 800))
+        ends[0, : 150 * (t >= 34)] = 20
+        graphs.append(sw.Snapshot(*ends, np.ones(ends.shape[1]), n_nodes=21, time=month))
+    told = cut(graphs, n_changes=1).explanations[30]
+    assert 34 in told["compared"]["after"] and len(told["nodes"]) == 3
+    assert 20 not in told["nodes"] + [
+        link[end] for link in told["links"] for end in ("source", "target")
+    ]
+
+
+def test_words_need_no_matplotlib():
+    program = "import sys, sword_nb as sw; p = sw.segment(sw.synthetic.er()); str(p), p.to_json()"
+    subprocess.run(
+        [sys.executable, "-c", f"{program}; sys.exit('matplotlib' in sys.modules)"], check=True
+    )
 
 
 def test_a_result_can_be_pickled_and_drawn(tmp_path):
@@ -164,4 +257,6 @@ def test_any_stream_is_covered_by_its_periods(sizes, share, period):
     assert covered == list(range(len(sizes)))
     assert count in (None, len(found.changes))
     assert not found.changes or found.to_frame()["snapshots"].min() >= 3
+    for index, told in found.explanations.items():
+        assert 0 <= told["p_value"] <= 1 and told["interval"][0] <= index <= told["interval"][1]
     assert [cut["index"] for cut in json.loads(found.to_json())["changes"]] == found.changes

@@ -115,6 +115,13 @@ def test_a_disturbance_shorter_than_the_window_is_no_alarm():
     assert not Wiring().run(usual + usual[:20]).alarms
 
 
+def test_noise_that_happens_to_side_with_a_great_storm_does_not_make_it_last():
+    for seed in range(10):
+        calm = steady("communities", 40, seed=seed, n=120)
+        graphs = [*plant(calm, "trade", 30, seed=seed)[:34], *calm[34:]]
+        assert not Wiring().run(graphs).scores[32:35].any()
+
+
 def test_a_wiring_that_the_reference_has_seen_is_no_alarm():
     """Five days of one wiring, then five of another: no calendar is needed."""
     graphs = list(all_pairs(SPLIT, 0, length=120))
