@@ -129,6 +129,10 @@ LAYOUTS = {
         "..",
     )
     + ",,,,,,\nData from a database,,,,,,\n",
+    "years with a flag each": wide_table(
+        "Reporter,Partner,Y2016,Y2017,Y2018,Y2019,Y2016F,Y2017F,Y2018F,Y2019F",
+        "{u},{v},{w},A,A,E,A",
+    ),
     "a matrix for each year": pd.concat({y: matrix(y) for y in YEARS}, names=["year", "from"])
     .assign(Total=lambda table: table.sum(axis=1))
     .to_csv(),
@@ -150,6 +154,13 @@ MATRICES = {
     "with a title and margins": lambda table: "Flows\n\n" + with_margins(table).to_csv(sep=";"),
     "with no corner": lambda table: table.to_csv(sep=" ", index_label=False),
     "with blanks": lambda table: table.replace(0, "").to_csv(index_label="from/to"),
+    "with R's names": lambda table: table.rename(columns=lambda x: x.replace(", ", "..")).to_csv(),
+    "with codes above": lambda table: table.rename(columns=lambda x: f"c{CODES[x]}").to_csv(),
+    "with errors and footnotes": lambda table: (
+        pd.concat([table, table.map("+/-{}".format).rename(columns=lambda x: "")], axis=1).to_csv()
+        + "1 From a sample"
+        + "," * 14
+    ),
     "with a header alone": lambda table: table.to_csv(index=False),
 }
 
@@ -183,6 +194,20 @@ def test_stacked_and_oblong_matrices():
     assert oblong[0].n_edges == 5 and "target:1" in oblong.names
     events = read(",E1,E2,E3,E4\nann,1,0,1,0\nbob,0,1,0,0\ncy,1,1,0,1\n", time=False)
     assert (events[0].n_edges, events.n_nodes) == (6, 7)
+
+
+def test_matrices_as_pandas_saves_them():
+    ties = pd.DataFrame(np.eye(5, k=1, dtype=bool))
+    for text in (ties.to_csv(), ties.astype(int).to_csv(index=False)):
+        assert [*read(text, time=False)[0].to_networkx().edges] == [*zip("0123", "1234")]
+    ratings = pd.DataFrame(np.arange(63).reshape(9, 7) % 5 + 1).to_csv(header=False, index=False)
+    assert read(ratings, time=False)[0].n_edges == 63
+
+
+def test_a_year_and_a_quarter():
+    text = "year,quarter,from,to\n2019,4,a,b\n2020,1,a,b\n"
+    assert [str(time)[:7] for time in read(text).times] == ["2019-10", "2020-01"]
+    assert read(text, every=1).times == [2019, 2020]
 
 
 def test_a_damaged_line_of_a_wide_table_is_named():
@@ -279,7 +304,7 @@ def test_months_are_no_counter_and_a_fifth_quarter_is_no_time():
     assert str(read("u,v,t\na,b,20060601 0008\n").times[0]) == "2006-06-01 00:08:00"
 
 
-CALLS = [(_rng.randrange(8), _rng.randrange(8), 1_700_000_000 + 99 * k) for k in range(40)]
+CALLS = [(_rng.randrange(14), _rng.randrange(14), 1_700_000_000 + 99 * k) for k in range(40)]
 
 
 @pytest.mark.parametrize(
@@ -287,6 +312,7 @@ CALLS = [(_rng.randrange(8), _rng.randrange(8), 1_700_000_000 + 99 * k) for k in
     [
         ("x,y,when,billsec", "55{u},55{v},{t},{d}", (0, 1)),
         ("talked,x,y,when", "{d},p{u},p{v},{t}", (1, 2)),
+        ("x,y,when,z", "55{u},55{v},{t},{d}", (0, 1)),
         (",u,i,ts,label,idx", "{k},{u},1{v},{k}.0,0.0,{k}", (1, 2)),
         ("user_id,item_id,timestamp,state_label,list_of_features", "{u},{v},{k}.0,0,.1,.2", (0, 1)),
         ("ts,id.orig_h,id.resp_h,from,to", "{t},10.0.0.{u},10.0.1.{v},-,-", (1, 2)),

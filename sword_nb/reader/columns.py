@@ -6,7 +6,7 @@
 __all__ = ['ENOUGH_ROWS', 'INCOMING', 'Sample', 'follows', 'flaw', 'find_time', 'Columns', 'column_name', 'given_column',
            'find_columns', 'same_columns', 'match_columns', 'choose_columns', 'column_notes']
 
-# %% ../../nbs/6-internals/reader/14_columns.ipynb #b0c82636
+# %% ../../nbs/6-internals/reader/14_columns.ipynb #ee85062c
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -16,6 +16,7 @@ from itertools import combinations
 from statistics import median_low
 
 from ..core.text import Note
+from .bins import parse_every
 from .dialect import column_kinds
 from sword_nb.reader.headers import (
     are_two_kinds,
@@ -188,7 +189,7 @@ def find_time(sample: Sample, free: list[int], nodes_known: bool, konect: bool) 
         numeric = [j for j in numeric if sample.in_order(j)] or varied
     return numeric[0] if len(numeric) == 1 else None
 
-# %% ../../nbs/6-internals/reader/14_columns.ipynb #9c3b7de9
+# %% ../../nbs/6-internals/reader/14_columns.ipynb #5685af7f
 @dataclass(frozen=True)
 class Columns:
     "The position of each role in a table."
@@ -199,6 +200,7 @@ class Columns:
     weight: int | None
     clock: tuple[int, ...] = ()  # a time of day, and perhaps PM or a zone, to add to `time`
     date: tuple[int, ...] = ()  # the month, the day and so on, if `time` is the year
+    quarter: int | None = None  # if `time` is the year
     until: int | None = None
     more_targets: tuple[int, ...] = ()
     direction: int | None = None  # says "in" where the two ends change places
@@ -364,7 +366,18 @@ def _split_date(table: Table, sample: Sample, roles: dict[str, int]) -> list[int
             return []
     return parts
 
-# %% ../../nbs/6-internals/reader/14_columns.ipynb #a11fcc32
+# %% ../../nbs/6-internals/reader/14_columns.ipynb #623989b2
+def _quarter(table: Table, sample: Sample, time: int, options: Options) -> int:
+    "The column of quarters beside a `time` of years, unless the user asks for plain years."
+    every, header = parse_every(options.every), table.header or []
+    by_year = options.time_format not in (None, "date") or (every and not every.months % 12)
+    if by_year or time == NONE or not header or date_parts(header)[:1] != [time]:
+        return NONE
+    named = (j for j, name in enumerate(header) if plain_name(name) in ("quarter", "qtr"))
+    quarters = (j for j in named if all(re.fullmatch("[Qq]?[1-4]", x) for x in sample.values[j]))
+    return next(quarters, NONE)
+
+
 def _is_konect(table: Table) -> bool:
     return table.header is None and table.comments.lstrip().startswith("%")
 
@@ -471,11 +484,13 @@ def _node_pair(table: Table, sample: Sample, rest: list[int]) -> list[int]:
         raise _two_readings(table, first, others[:2])
     return first
 
-# %% ../../nbs/6-internals/reader/14_columns.ipynb #7477f318
+# %% ../../nbs/6-internals/reader/14_columns.ipynb #8fe468b1
 def _only_alike(sample: Sample, columns: list[int]) -> list[int]:
-    "The two `columns` of text that share their values, if all the others hold numbers."
-    texts = [j for j in columns if not sample.numeric(j)]
-    return texts if len(texts) == 2 and _shared(sample, *texts) > 0 else []
+    "The only two `columns` that share their values, if all the others hold numbers."
+    pairs = [pair for pair in combinations(columns, 2) if _shared(sample, *pair) > 0.25]
+    if len(pairs) != 1 or not all(sample.numeric(j) for j in columns if j not in pairs[0]):
+        return []
+    return list(pairs[0])
 
 
 def _find_nodes(table: Table, sample: Sample, roles: dict[str, int], rest: list[int]) -> None:
@@ -539,7 +554,7 @@ def _unnamed_weight(table: Table, sample: Sample, rest: list[int]) -> int:
         return NONE
     return NONE if flaw(sample, rest[0]) == "holds ports" else rest[0]
 
-# %% ../../nbs/6-internals/reader/14_columns.ipynb #face569a
+# %% ../../nbs/6-internals/reader/14_columns.ipynb #0371ccd5
 def find_columns(table: Table, options: Options, labels: list[str]) -> Columns:
     "The role of each column of `table`, which is one of the files `labels`."
     sample = Sample(table.sample, len(table.types))
@@ -554,6 +569,8 @@ def find_columns(table: Table, options: Options, labels: list[str]) -> Columns:
     if table.header:
         _by_name(table, sample, roles)
         _own_log(table, sample, roles)
+        if not date and options.time is None:
+            roles["quarter"] = _quarter(table, sample, roles.get("time", NONE), options)
     aside = [0] if table.header and not table.header[0] else []  # the index of pandas or R
 
     def free(*unfit: str) -> list[int]:
@@ -571,7 +588,10 @@ def find_columns(table: Table, options: Options, labels: list[str]) -> Columns:
     rest = [j for j in free("empty", "clock") if j > roles["target"]]
     roles.setdefault("weight", _unnamed_weight(table, sample, rest))
     used = {role: j for role, j in roles.items() if j != NONE}
-    single = {role: used.get(role) for role in ("source", "time", "weight", "until", "direction")}
+    single = {
+        role: used.get(role)
+        for role in ("source", "time", "weight", "quarter", "until", "direction")
+    }
     more = tuple(j for role, j in used.items() if role.startswith("target "))
     return Columns(
         target=used["target"], clock=clock, date=(*date[1:],), more_targets=more, **single

@@ -260,7 +260,7 @@ def matrix_table(path: Path, label: str, work: Workspace) -> Table:
     work.used_rule("a matrix's size line is no link", since=2)
     return replace(table, directed=directed, bipartite=height != width, roles={"time": NONE})
 
-# %% ../../nbs/6-internals/reader/11_graph_files.ipynb #2f9b8c18
+# %% ../../nbs/6-internals/reader/11_graph_files.ipynb #da3cb37c
 def _pajek_networks(text: str) -> list[list[tuple[str, list[str]]]]:
     "For each network, its sections: a heading in lower case, and the lines below it."
     networks: list[list[tuple[str, list[str]]]] = []
@@ -294,8 +294,8 @@ def _pajek_edges(heading: str, lines: list[str], first_column: int) -> list[Edge
     )
     if graph.number_of_edges() < len(lines):
         raise ValueError("a line of links has only one end")
-    weights = graph.edges(data="weight")
-    return [(u, v, {} if weight is None else {"weight": weight}) for u, v, weight in weights]
+    edges = graph.edges(data=True)  # what follows a weight is for drawing
+    return [(u, v, {"weight": data["weight"]} if "weight" in data else {}) for u, v, data in edges]
 
 
 def _pajek_table(sections: list[tuple[str, list[str]]], label: str, work: Workspace) -> Table:

@@ -5,12 +5,19 @@
 # %% auto #0
 __all__ = ['as_links']
 
-# %% ../../nbs/6-internals/reader/13_grids.ipynb #c55f73eb
+# %% ../../nbs/6-internals/reader/13_grids.ipynb #534d33fc
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from .dialect import NO_AMOUNT, column_kinds, holds_amounts, label_column
+from sword_nb.reader.dialect import (
+    NO_AMOUNT,
+    TICKS,
+    column_kinds,
+    holds_amounts,
+    label_column,
+    label_key,
+)
 from .formats import cell_text, python_table
 from sword_nb.reader.headers import (
     end_columns,
@@ -25,7 +32,7 @@ from .tables import NONE, Row, Table
 from .values import as_number
 from .workspace import Options, Workspace, shown
 
-# %% ../../nbs/6-internals/reader/13_grids.ipynb #becefd1d
+# %% ../../nbs/6-internals/reader/13_grids.ipynb #4e03ec78
 def _is_link(cell: str) -> bool:
     return not (cell == "0" or NO_AMOUNT.fullmatch(cell) or as_number(cell) == 0)
 
@@ -37,10 +44,10 @@ def _count_lines(table: Table, work: Workspace) -> int:
 def _melted(
     table: Table,
     header: list[str],
-    links: Callable[[int, list[str]], Iterable[list[str]]],
+    links: Callable[[int, list[str]], list[list[str]] | None],
     work: Workspace,
 ) -> Table:
-    "The table of the `links` of each line, which is given with its position."
+    "The table of the `links` of each line, given its position. They are None for a footnote."
     columns = ", ".join(f"c{j}" for j in range(len(table.types)))
     lines = work.db.execute(f"SELECT line, problem, {columns} FROM {table.careful()}")
     repeats = 0
@@ -49,8 +56,11 @@ def _melted(
         nonlocal repeats
         batches = iter(lambda: lines.fetchmany(1000), [])
         for position, (line, problem, *values) in enumerate(x for batch in batches for x in batch):
-            cells = [cell_text(int(x) if isinstance(x, bool) else x).strip() for x in values]
-            own = [[]] if problem else list(links(position, cells))
+            cells = [cell_text(value).strip() for value in values]
+            cells = ["1" if cell in TICKS else cell for cell in cells]
+            own = [list[str]()] if problem else links(position, cells)
+            if own is None:
+                continue
             repeats += len(own) - 1
             yield from ((line, problem or "", link) for link in own)
 
@@ -58,7 +68,7 @@ def _melted(
     work.used_rule("each cell of a matrix or a wide table is a link", since=3)
     return replace(melted, unit=table.unit, separator=table.separator, repeats=repeats)
 
-# %% ../../nbs/6-internals/reader/13_grids.ipynb #ba91019d
+# %% ../../nbs/6-internals/reader/13_grids.ipynb #4fec4d13
 def _has_time_column(table: Table, periods: Iterable[int]) -> bool:
     kinds = column_kinds(table.sample, len(table.types))
     others = set(range(len(kinds))) - set(periods)
@@ -72,7 +82,8 @@ def _wide(table: Table, options: Options, work: Workspace) -> Table | None:
     taken = sorted(j for periods in measures.values() for j in periods)
     if not taken or options.time is not None or options.weight in header:
         return None
-    if _has_time_column(table, taken) or not holds_amounts(table.sample, taken):
+    measures = {stem: own for stem, own in measures.items() if holds_amounts(table.sample, own)}
+    if not measures or _has_time_column(table, taken):
         return None
     asked = [stem for stem in measures if plain_name(stem) == plain_name(str(options.weight))]
     stem = (asked or list(measures))[0]
@@ -83,20 +94,23 @@ def _wide(table: Table, options: Options, work: Workspace) -> Table | None:
     names = ["" if j in taken else name for j, name in enumerate(header[:width])]
     names[time], names[weight] = "period", stem if asked else "value"
 
-    def links(position: int, cells: list[str]) -> Iterator[list[str]]:
-        row = ["" if j in taken else cell for j, cell in enumerate(cells[:width])]
+    def links(position: int, cells: list[str]) -> list[list[str]] | None:
+        row, found = ["" if j in taken else cell for j, cell in enumerate(cells[:width])], []
         for period, j in columns.items():
             if _is_link(cells[j]):
                 row[time], row[weight] = period, cells[j]
-                yield row.copy()
+                found.append(row.copy())
+        return found if sum(map(bool, cells)) > 1 else None
 
     span = f"{shown(header[used[0]])} to {shown(header[used[-1]])}"
-    others = " Other columns of periods were passed over." * (len(taken) > len(used))
+    others = " Other columns of periods were passed over." * (
+        sum(map(len, measures.values())) > len(used)
+    )
     work.note("wide", f"Each of the columns {span} is a period; 0 or a blank is no link.{others}")
     melted = _melted(table, names, links, work)
     return replace(melted, roles={"time": time, "weight": weight}, lines=table.careful())
 
-# %% ../../nbs/6-internals/reader/13_grids.ipynb #cb636bb0
+# %% ../../nbs/6-internals/reader/13_grids.ipynb #480e64cf
 class _Matrix(NamedTuple):
     "Where a matrix has its names."
 
@@ -107,8 +121,15 @@ class _Matrix(NamedTuple):
     two_kinds: bool = False
 
 
-def _labelled(table: Table, label: int) -> _Matrix:
-    header, labels = table.header or [], {row[label] for row in table.sample}
+def _labelled(table: Table, label: int, work: Workspace) -> _Matrix:
+    found = work.db.execute(
+        f"SELECT DISTINCT c{label} FROM {table.careful()} ORDER BY 1"
+    ).fetchall()
+    labels = {cell_text(name).strip() for [name] in found} - {""}
+    by_key = {label_key(name): name for name in sorted(labels)}
+    header = [
+        x if x in labels or not x else by_key.get(label_key(x), x) for x in table.header or []
+    ]
     kinds = column_kinds(table.sample, len(header))
     times = [
         j
@@ -133,10 +154,12 @@ def _bare(table: Table, is_snapshot: bool, work: Workspace) -> _Matrix | None:
     width, sample = len(table.types), table.sample
     empty_diagonal = _has_empty_diagonal(sample)
     zeros = min(sum(not _is_link(row[j]) for row in sample) for j in range(3))
-    sparse = width >= 5 and is_snapshot and zeros >= len(sample) / 5
+    later = {cell for row in sample for cell in row[3:]}
+    alike = width >= 6 and all(cell in later for row in sample for cell in row[:3])
+    oblong = is_snapshot and width >= 5 and (alike or zeros >= len(sample) / 5)
     may_be_square = width >= 6 or (empty_diagonal and (is_snapshot or width == 5))
-    if not (may_be_square or sparse) or (
-        len(sample) > 2 * width and not (sparse or empty_diagonal)
+    if not (may_be_square or oblong) or (
+        len(sample) > 2 * width and not (oblong or empty_diagonal)
     ):
         return None
     targets = dict(enumerate(table.header or map(str, range(1, width + 1))))
@@ -145,48 +168,61 @@ def _bare(table: Table, is_snapshot: bool, work: Workspace) -> _Matrix | None:
         return _Matrix(targets)
     if height % width == 0 and empty_diagonal:
         return _Matrix(targets, stacked=True)
-    return _Matrix(targets, two_kinds=True) if sparse else None
+    return _Matrix(targets, two_kinds=True) if oblong else None
+
+
+def _named_lines(table: Table) -> _Matrix | None:
+    "The matrix whose lines have other names than its columns, if the table is one."
+    header, names = table.header or [], [row[0] for row in table.sample]
+    described = any(is_code(name) or is_measure(name) for name in header[1:] if not is_total(name))
+    if len(header) < 5 or described or not len(set(names)) == len(names) > 2:
+        return None
+    if len(names) == len(header) - 1 and _has_empty_diagonal([row[1:] for row in table.sample]):
+        return _Matrix(dict(enumerate(names, 1)), 0)
+    return _Matrix({j: name for j, name in enumerate(header) if j and name}, 0, two_kinds=True)
 
 
 def _find_matrix(table: Table, is_snapshot: bool, work: Workspace) -> _Matrix | None:
     header, width = table.header or [], len(table.types)
     if (label := label_column(header, table.sample)) is not None:
-        return _labelled(table, label)
+        return _labelled(table, label, work)
     if width < 3 or not holds_amounts(table.sample, range(1, width)):
         return None
     if (any(end_columns(header)) and len(table.sample) != width) or _has_time_column(table, []):
         return None
-    if holds_amounts(table.sample, [0]) or not any(_is_link(row[0]) for row in table.sample):
-        return _bare(table, is_snapshot, work)
-    names = [row[0] for row in table.sample]
-    described = any(is_code(name) or is_measure(name) for name in header[1:] if not is_total(name))
-    if len(header) > 4 and len(set(names)) == len(names) > 2 and is_snapshot and not described:
-        return _Matrix({j: name for j, name in enumerate(header) if j and name}, 0, two_kinds=True)
-    return None
+    has_corner = bool(header) and not header[0]
+    has_names = any(_is_link(x[0]) for x in table.sample) and not holds_amounts(table.sample, [0])
+    if has_corner or has_names:
+        return _named_lines(table) if is_snapshot else None
+    return _bare(table, is_snapshot, work)
 
-# %% ../../nbs/6-internals/reader/13_grids.ipynb #5a7d735e
+# %% ../../nbs/6-internals/reader/13_grids.ipynb #bcc988c7
 def _matrix_links(table: Table, matrix: _Matrix, work: Workspace) -> Table:
     size, sources = len(matrix.targets), {}
 
-    def links(position: int, cells: list[str]) -> Iterator[list[str]]:
+    def links(position: int, cells: list[str]) -> list[list[str]] | None:
         if matrix.label is not None:
             source = cells[matrix.label]
         else:
             source = str(position + 1) if matrix.two_kinds else matrix.targets[position % size]
         time = str(position // size + 1) if matrix.time is None else cells[matrix.time]
-        amounts = {j: cells[j] for j in matrix.targets if _is_link(cells[j])}
-        if not source and not any(map(as_number, amounts.values())):
-            return  # a second line of the header
-        if amounts or source in matrix.targets.values():
-            sources[source] = True
-        yield from ([source, matrix.targets[j], x, time] for j, x in amounts.items())
+        has_numbers = any(as_number(cells[j]) is not None for j in matrix.targets)
+        if not (has_numbers or source in matrix.targets.values()):
+            return None  # a footnote, or a second line of the header
+        sources[source] = True
+        return [
+            [source, x, cells[j], time] for j, x in matrix.targets.items() if _is_link(cells[j])
+        ]
 
     header = table.header or []
     source = "source" if matrix.label is None else header[matrix.label] or "source"
     time = "block" if matrix.time is None else header[matrix.time]
     melted = _melted(table, [source, "target", "value", time], links, work)
     timed = matrix.stacked or matrix.time is not None
-    work.note("matrix", "Read as a matrix: each line is a source, and each column a target.")
+    apart = " Lines and columns are different nodes." * matrix.two_kinds
+    work.note(
+        "matrix", f"Read as a matrix: each line is a source, and each column a target.{apart}"
+    )
     name = "NULL::VARCHAR" if matrix.label is None else f"c{matrix.label}::VARCHAR"
     return replace(
         melted,

@@ -35,7 +35,7 @@ from .timeline import sql_time
 from .values import as_number
 from .workspace import Options, Workspace, shown, sql_list
 
-# %% ../../nbs/6-internals/reader/17_panels.ipynb #65d34343
+# %% ../../nbs/6-internals/reader/17_panels.ipynb #f1eb79b9
 _LONG_PERIOD = re.compile(
     r"(1[89]|20)\d\d([-/ ]?([QM]\d\d?|0[1-9]|1[0-2]))?|(Q\d|[A-Z]{3,9})[-/ ]?\d{4}", re.IGNORECASE
 )
@@ -76,7 +76,14 @@ def find_panel(part: Part) -> Panel:
     )
     keys = [
         j
-        for j in (columns.source, columns.target, columns.time, *columns.date, *columns.clock)
+        for j in (
+            columns.source,
+            columns.target,
+            columns.time,
+            columns.quarter,
+            *columns.date,
+            *columns.clock,
+        )
         if j is not None
     ]
     once = len({tuple(row[j] for j in keys) for row in sample}) >= 0.98 * len(sample)
@@ -85,14 +92,16 @@ def find_panel(part: Part) -> Panel:
     )
     return Panel(long_periods and bool(times), once and periodic)
 
-# %% ../../nbs/6-internals/reader/17_panels.ipynb #47f67fa2
+# %% ../../nbs/6-internals/reader/17_panels.ipynb #f29ca5a4
 def _measures(part: Part, panel: Panel) -> dict[int, int]:
     "The unused columns that could be amounts, with their ranks. An unknown name has rank 2."
     table, columns = part.table, part.columns
     sample, found = Sample(table.sample, len(table.types)), {}
     ends = [j for j in (columns.source, columns.target) if j is not None and j != NONE]
     for j, name in enumerate((table.header or [])[: table.outer]):
-        if j in columns.used or not name or not holds_amounts(table.sample, [j]):
+        if j in columns.used or not (
+            name and sample.numbers(j) and holds_amounts(table.sample, [j])
+        ):
             continue
         if weight_rank(name) == 1:
             found[j] = 0

@@ -144,7 +144,7 @@ def _whole_sql(text: str) -> str:
 def _whole(text: str) -> str:
     return text if (number := as_number(text)) is None else f"{number // 1:.0f}"
 
-# %% ../../nbs/6-internals/reader/16_rows.ipynb #c6
+# %% ../../nbs/6-internals/reader/16_rows.ipynb #81f33f2a
 def _time_text(part: Part) -> str:
     time, date, clock = part.columns.time, part.columns.date, part.columns.clock
     if time is None:
@@ -152,6 +152,8 @@ def _time_text(part: Part) -> str:
     text = part.text(time)
     if _bracketed(part):
         return f"trim({text}, '<[]> ')"
+    if part.columns.quarter is not None:
+        return f"({_whole_sql(text)} || 'Q' || trim({part.text(part.columns.quarter)}, 'Qq '))"
     if not (date or clock):
         return text
     text = _whole_sql(text) if date else f"replace(trim({text}), ' 00:00:00', '')"
@@ -161,12 +163,14 @@ def _time_text(part: Part) -> str:
     text += " || ':00'" * (len(date) == 3)  # an hour with no minutes
     return "(" + " || ' ' || ".join([text, *map(part.text, clock)]) + ")"
 
-# %% ../../nbs/6-internals/reader/16_rows.ipynb #6244ed0e
+# %% ../../nbs/6-internals/reader/16_rows.ipynb #568681fa
 def time_sample(part: Part) -> list[str]:
     "The times of the sampled rows, as text."
     time, date, clock = part.columns.time, part.columns.date, part.columns.clock
     if time is None:
         return [part.stamp]
+    if (quarter := part.columns.quarter) is not None:
+        return [f"{_whole(row[time])}Q{row[quarter][-1:]}" for row in part.table.sample]
     if time == NONE or not (date or clock):
         marks = "<[]>" * _bracketed(part)
         return [row[time].strip(marks) for row in part.table.sample if row[time] and time != NONE]
@@ -185,7 +189,10 @@ def _ending(part: Part) -> Part:
     "`part` with the end of its links as their time. With no such column they end as they start."
     if part.columns.until is None:
         return part
-    return replace(part, columns=replace(part.columns, time=part.columns.until, clock=(), date=()))
+    return replace(
+        part,
+        columns=replace(part.columns, time=part.columns.until, clock=(), date=(), quarter=None),
+    )
 
 # %% ../../nbs/6-internals/reader/16_rows.ipynb #c7
 @dataclass
@@ -274,7 +281,7 @@ def make_plan(
     prefixes = "tu" if endings else "t"
     return Plan(numeric, sample, patterns, orders, decimals, time_decimal, clock, careful, prefixes)
 
-# %% ../../nbs/6-internals/reader/16_rows.ipynb #c8
+# %% ../../nbs/6-internals/reader/16_rows.ipynb #f73af03e
 def _text_readings(text: str, plan: Plan) -> tuple[list[str], str]:
     "SQL for each reading of a time's `text`, and for whether it is a local time, with no zone."
     if plan.numeric:
@@ -289,7 +296,14 @@ def _text_readings(text: str, plan: Plan) -> tuple[list[str], str]:
 def _time_readings(part: Part, plan: Plan) -> tuple[list[str], str]:
     "The same for the time of `part`, whatever its type."
     time, columns = part.columns.time, part.columns
-    if time is None or time == NONE or columns.clock or columns.date or _bracketed(part):
+    if (
+        time is None
+        or time == NONE
+        or columns.clock
+        or columns.date
+        or columns.quarter is not None
+        or _bracketed(part)
+    ):
         return _text_readings(_time_text(part), plan)
     if plan.numeric:
         return [part.number(time, plan.time_decimal, plan.careful)], "true"

@@ -72,13 +72,15 @@ class Description:
         lines = [*self.facts(), ("suggested", suggested), *notes]
         return "\n".join(f"{label:<11}{text}" for label, text in lines)
 
-# %% ../../nbs/6-internals/reader/21_stream.ipynb #dd14268e
+# %% ../../nbs/6-internals/reader/21_stream.ipynb #d4ae8170
 def _column(header: list[str] | None, columns: Mapping[str, Any], role: str) -> str:
     "The columns that play `role`, in words."
     if columns.get(role) is None:
         return {"time": "each snapshot's name", "source": "each file's name"}.get(role, "none")
     more = {"time": ("date", "clock"), "target": ("more_targets",)}.get(role, ())
     used = [columns[role], *(j for name in more for j in columns.get(name, ()))]
+    if role == "time" and columns.get("quarter") is not None:
+        used.append(columns["quarter"])
     names = dict(enumerate(header or []))
     return " and ".join(shown(names[j], 40) if names.get(j) else f"column {j}" for j in used)
 
