@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['say', 'write', 'with_settings', 'telling_of_compiling']
 
-# %% ../../nbs/6-internals/cli/03_terminal.ipynb #5e95c328
+# %% ../../nbs/6-internals/cli/03_terminal.ipynb #fe7f0d5a
 import io
 import os
 import stat
@@ -13,7 +13,7 @@ import sys
 from contextlib import AbstractContextManager, suppress
 from typing import Any
 
-from ..pictures.style import printable
+from ..core.text import printable
 
 # %% ../../nbs/6-internals/cli/03_terminal.ipynb #7daa6e1f
 def say(kind: str, text: object) -> None:
