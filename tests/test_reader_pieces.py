@@ -135,3 +135,8 @@ def test_self_links_are_counted_however_they_are_spelt():
     stream = read_edges(io.StringIO(PAYMENTS + "a, a,2024-01-02,1\n"))
     assert "2 links from a node to itself" in stream.notes[codes(stream).index("self_links")]
     assert None not in codes(stream)
+
+
+def test_a_line_that_is_no_json_is_a_bad_row():
+    with pytest.raises(BadRow, match="line 2: 'oops' is not a JSON object"):
+        read_edges(io.StringIO(as_json("a", "b", 1, 1) + "oops\n" + as_json("a", "b", 2, 1)))

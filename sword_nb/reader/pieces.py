@@ -55,7 +55,7 @@ def _whole_rows(text: bytes, separator: str) -> int:
             closed = following
     return len(text)
 
-# %% ../../nbs/6-internals/reader/24_pieces.ipynb #c03a1643
+# %% ../../nbs/6-internals/reader/24_pieces.ipynb #16388116
 class Piece(NamedTuple):
     "The rows of one piece, in no order, and what the user should know of them."
 
@@ -171,6 +171,7 @@ class PieceReader:
         self, find: Callable[[Workspace], list[Part]], options: Options, *, is_table: bool = False
     ) -> Piece:
         with workspace(options.memory, options.scratch) as work:
+            work.runs_forwards = self.settled is not None
             if not (parts := find(work)):
                 return self._nothing(work.notes)
             read, settled = load_links(parts, options, self.settled, work)

@@ -574,7 +574,7 @@ def _quick_line(first: dict[str, Any], parts: list[Part], plan: Plan, work: Work
         raise _Irregular
     return int(line + before)
 
-# %% ../../nbs/6-internals/reader/16_rows.ipynb #eb814ddf
+# %% ../../nbs/6-internals/reader/16_rows.ipynb #0f21cfad
 def _drop_bad_rows(
     parts: list[Part], checked: str, plan: Plan, rows: Rows, skip: bool, work: Workspace
 ) -> None:
@@ -583,7 +583,8 @@ def _drop_bad_rows(
     if not work.one("FROM bad LIMIT 1"):
         return
     nobody = sql_list([*MISSING, LIST_MARK])  # such a row is left out in any case
-    work.db.execute(f"DELETE FROM bad WHERE trim(source) IN {nobody} OR trim(target) IN {nobody}")
+    lacking = f"trim(source) IN {nobody} OR trim(target) IN {nobody}"
+    work.db.execute(f"DELETE FROM bad WHERE fault != 'row' AND ({lacking})")
     values = work.one("SELECT count(*) OVER () AS count, * FROM bad ORDER BY number LIMIT 1")
     if not values:
         return
@@ -603,7 +604,7 @@ def _drop_bad_rows(
     work.db.execute("DELETE FROM parsed WHERE rowid IN (SELECT number FROM bad)")
     work.note("bad_rows", f"Skipped {counted(rows.skipped, 'bad row')}. The first is {bad_row()}.")
 
-# %% ../../nbs/6-internals/reader/16_rows.ipynb #333ffc9b
+# %% ../../nbs/6-internals/reader/16_rows.ipynb #e6bc31b5
 SLACK = HOUR // 6  # how far out of order the rows around that hour may be
 
 
@@ -618,6 +619,11 @@ def _in_file_order(rows: str, low: int, high: int, work: Workspace) -> str | Non
         "SELECT arg_min(t, number) <= arg_max(t, number), max(t), "
         f"count_if({among} AND t NOT BETWEEN {low - SLACK} AND {high + SLACK}) FROM ({rows})"
     )
+    if work.runs_forwards and not others:  # a piece may be too short to show its order
+        back = np.flatnonzero(np.diff(found["t"]) < -SLACK)
+        if len(back):
+            return f"{among} AND number <= {found['number'][back[0]]}"
+        return among if last < high else "false"
     numbers, wall = (np.asarray(found[name])[:: 1 if forwards else -1] for name in ("number", "t"))
     if not others and (count := first_time_round(wall)):
         return f"{among} AND number {'<=' if forwards else '>='} {numbers[count - 1]}"

@@ -267,7 +267,7 @@ def find_gaps(edges: NDArray[Any], counts: NDArray[Any]) -> list[tuple[float, fl
         (edges[a].item(), edges[b].item(), int(b - a)) for a, b in zip(begin[longest], end[longest])
     ]
 
-# %% ../../nbs/6-internals/reader/18_timeline.ipynb #e2e03f64
+# %% ../../nbs/6-internals/reader/18_timeline.ipynb #e6a05191
 def make_timeline(
     rows: Rows,
     extent: Extent,
@@ -278,7 +278,7 @@ def make_timeline(
 ) -> Timeline:
     "Create the view `binned`, which gives each row that is kept its bin, and count the bins."
     clock, where = rows.clock, between(extent.first, extent.last, closed=True)
-    _, end, anchor = time_bounds(options, resume, every, clock)
+    begin, end, anchor = time_bounds(options, resume, every, clock)
     if every:
         edges = bin_edges(every, clock, extent.first if anchor is None else anchor, extent.last)
         number, join = _bin_sql(edges, every, work)
@@ -293,11 +293,13 @@ def make_timeline(
     found = work.db.execute(query).fetchnumpy()
     line = Timeline(edges[:-1], np.zeros(len(edges) - 1, np.int64), edges[-1].item())
     line.counts[found["bin"]] = found["count"]
-    line.before, line.after, later = work.one(
-        f"SELECT count(*) FILTER (t < {sql_time(extent.first)}), "
-        f"count(*) FILTER (t > {sql_time(extent.last)}), "
-        f"count(*) FILTER (NOT ({between(-math.inf, end)})) FROM links"
-    )
+    later = 0
+    if extent.strays or math.isfinite(begin) or math.isfinite(end):
+        line.before, line.after, later = work.one(
+            f"SELECT count(*) FILTER (t < {sql_time(extent.first)}), "
+            f"count(*) FILTER (t > {sql_time(extent.last)}), "
+            f"count(*) FILTER (NOT ({between(-math.inf, end)})) FROM links"
+        )
     if every and options.unfinished != "complete":
         line.unfinished = not _is_finished(edges, found, extent, clock, end, later > 0)
     line.gaps, line.empty = find_gaps(edges, line.counts), int((line.counts == 0).sum())

@@ -204,7 +204,7 @@ class Scratch:
             ) from None
         self.remove = weakref.finalize(self, _remove, self.folder, os.getpid())
 
-# %% ../../nbs/6-internals/reader/01_workspace.ipynb #86ea5512
+# %% ../../nbs/6-internals/reader/01_workspace.ipynb #eb0726a0
 class Workspace:
     "What the steps of one read share: a database, scratch files, and the notes for the user."
 
@@ -212,6 +212,7 @@ class Workspace:
         self.db, self.folder = db, folder
         self.notes: list[Note] = []
         self.rules: dict[str, int] = {}  # that shaped this read, with the version that added each
+        self.runs_forwards = False  # whether the rows are known to come in time order
         self.unpacked = 0  # bytes that came out of archives
         self._numbers = itertools.count()
 
