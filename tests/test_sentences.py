@@ -166,6 +166,15 @@ def test_a_change_of_wiring_names_who_moved_from_whom_to_whom():
     assert left < 6 <= joined
 
 
+def test_a_node_that_only_lost_volume_has_not_changed_partners():
+    graphs = [
+        sw.Snapshot([0, 2, 4], [1, 3, 5], [800 if t < 17 else 80, 500, 500], n_nodes=6)
+        for t in range(20)
+    ]
+    sentence = told_of(graphs, FeatureChange("wiring", 1.0, 0.5, "wiring", 4.0)).sentence
+    assert "moved" not in sentence and "between node 0 and node 1 (800 to 80)" in sentence
+
+
 def test_noise_is_not_told_as_nodes_that_moved():
     rng = np.random.default_rng(0)
     graphs = [sw.Snapshot(*rng.integers(30, size=(2, 100)), n_nodes=30) for _ in range(20)]

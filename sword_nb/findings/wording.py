@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SHAPES', 'Move', 'number_text', 'figures', 'shorten', 'node_text', 'listed', 'date_text', 'TimeWords', 'both_figures',
            'move_text', 'feature_clause', 'pair_text', 'link_text', 'nodes_sentence', 'links_sentence',
-           'events_sentence', 'time_unit', 'clause', 'node_figures', 'node_clause']
+           'events_sentence']
 
 # %% ../../nbs/6-internals/findings/05_wording.ipynb #1bcaf320
 import unicodedata
@@ -274,89 +274,3 @@ def events_sentence(events: Sequence[Event]) -> str:
     if findings == len(events):
         return f"{counted(len(events), 'event')}: {kinds}."
     return f"The {findings:,} findings make {counted(len(events), 'event')}: {kinds}."
-
-# %% ../../nbs/6-internals/findings/05_wording.ipynb #5001e149
-from collections.abc import Mapping
-from contextlib import suppress
-from statistics import median
-
-# %% ../../nbs/6-internals/findings/05_wording.ipynb #7bd939ab
-_UNITS = {  # the least and the most hours between snapshots
-    "a minute": (1 / 60, 1 / 60),
-    "an hour": (1, 1),
-    "a day": (23, 25),
-    "a week": (167, 169),
-    "a month": (28 * 24 - 1, 31 * 24 + 1),
-    "a year": (365 * 24, 366 * 24),
-}
-
-
-def time_unit(times: Sequence[Any]) -> str:
-    "The time that one of these consecutive snapshots covers, such as 'a day'."
-    with suppress(TypeError, AttributeError, ValueError):  # not dates, or only one
-        hours = median((b - a).total_seconds() for a, b in zip(times, times[1:])) / 3600
-        for unit, (least, most) in _UNITS.items():
-            if least <= hours <= most:
-                return unit
-    return "a snapshot"
-
-
-_OLD_COUNTS = {
-    "volume": "volume",
-    "weight": "total weight",
-    "edges": "edges",
-    "active_nodes": "active nodes",
-}
-_OLD_SHARES = {
-    "empty": "the share of empty snapshots",
-    "familiar_edges": "the share of edges seen before",
-    "familiar_nodes": "the share of active nodes seen before",
-    "overlap": "the overlap with recent snapshots",
-}
-_OLD_SHAPES = {  # what a fall means, and what a rise means
-    "mu_2": ("the network became more tightly knit", "the network became more loosely knit"),
-    "mu_3": ("triangles became more common", "triangles became rarer"),
-    "mu_4": ("chains and branches gained on closed groups", "chains and branches lost ground"),
-}
-
-
-def _OLD_bounded(change: Mapping[str, Any]) -> tuple[str, ...]:
-    "A node's two figures, marked where one is only an upper bound."
-    pair = zip(("before", "after"), figures(change["before"], change["after"]))
-    return tuple("at most " * (side in change.get("at_most", ())) + text for side, text in pair)
-
-
-def clause(
-    feature: str,
-    before: float,
-    after: float,
-    unit: str = "a snapshot",
-    *,
-    node: Mapping[str, Any] | None = None,
-) -> str:
-    "One feature's move in words. For a move of one node, give its entry of `node_changes`."
-    old, new = _OLD_bounded(node) if node else figures(before, after, share=feature in _OLD_SHARES)
-    verb = "rose" if after > before else "fell"
-    move = f"stayed at {new}" if old == new else f"{verb} from {old} to {new}"
-    if node:
-        return f"the {node['measure']} of node {node['node']} {move} {unit}"
-    if feature in _OLD_SHAPES:
-        meaning = "the shape held" if old == new else _OLD_SHAPES[feature][after > before]
-        return f"{meaning} ({feature} {move})"
-    if feature in _OLD_SHARES:
-        return f"{_OLD_SHARES[feature]} {move}"
-    return f"{_OLD_COUNTS[feature]} {move} {unit}"
-
-
-def node_figures(change: Mapping[str, Any]) -> str:
-    "The figures of one node: a mapping with the keys 'measure', 'before' and 'after'."
-    if change["measure"] == "new_links":
-        return f"{change['after']:.0%} new links"
-    old, new = _OLD_bounded(change)
-    return f"{change['measure']} {old} to {new}"
-
-
-def node_clause(node_changes: Sequence[Mapping[str, Any]]) -> str:
-    "A sentence that names nodes, each with its figures. Empty if there are none."
-    named = ", ".join(f"{change['node']} ({node_figures(change)})" for change in node_changes)
-    return f"Nodes that changed most: {named}." if named else ""

@@ -117,9 +117,11 @@ def new_partners(
         reach = len(past)
     return [node for node in nodes if node.after >= _MANY_NEW], reach
 
-# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #9ed018dd
+# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #6c76bfe7
 _OF_THE_FIRST = 0.3  # of the first node's score, that another must reach
 _BEYOND_NOISE = 3
+_LEAST_SHIFT = 0.05  # with less, a node has only grown or shrunk
+_CANDIDATES = 50
 
 
 def _signed_root(values: Floats) -> Floats:
@@ -144,13 +146,17 @@ def shifted_nodes(table: LinkTable) -> list[tuple[str, float]]:
     scores = squares - _BEYOND_NOISE * table.by_node(_link_noise(old, new))
     before, after = table.old.mean(axis=0), table.new.mean(axis=0)
     scores[(table.by_node(np.abs(before)) == 0) | (table.by_node(np.abs(after)) == 0)] = 0
-    least = max(_OF_THE_FIRST * scores.max(initial=0), _ROUNDING)
-    shifted = []
-    for number in np.argsort(-scores, kind="stable")[:_NAMED].tolist():
-        if scores[number] >= least:
-            own = table.touches(table.names[number])
-            then, now = (side[own] / np.abs(side[own]).sum() for side in (before, after))
-            shifted.append((table.names[number], float(np.abs(now - then).sum() / 2)))
+    shifted: list[tuple[str, float]] = []
+    least = _ROUNDING
+    for number in np.argsort(-scores, kind="stable")[:_CANDIDATES].tolist():
+        if scores[number] < least or len(shifted) == _NAMED:
+            break
+        own = table.touches(table.names[number])
+        partners = table.source[own] + table.target[own] - number
+        then, now = (np.bincount(partners, w[own] / np.abs(w[own]).sum()) for w in (before, after))
+        if (share := float(np.abs(now - then).sum() / 2)) >= _LEAST_SHIFT:
+            shifted.append((table.names[number], share))
+            least = max(least, _OF_THE_FIRST * scores[number])
     return shifted
 
 # %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #f3e94946
@@ -340,7 +346,7 @@ def _ranked_changes(seen: Observation) -> list[FeatureChange]:
 
     return sorted(changes or counts.values(), key=rank)
 
-# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #d5b6c313
+# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #9feb7ece
 _MOST_OF_IT = 0.5
 _LINKS_QUOTED = 3
 _CALENDAR_TIMES = 3  # earlier times, from which the step is read
@@ -471,6 +477,11 @@ class _Telling:
             return False
         nodes = [NodeChange(evidence.node(name), "moved", 0.0, share) for name, share in shifted]
         first, *others = nodes
+        gain = evidence.main_link(first.node, rising=True)
+        if gain and self.untold != self.nodes:  # a newcomer's partners are no second story
+            told = {str(node.node) for node in self.nodes}
+            if told & {str(gain.source), str(gain.target)} - {str(first.node)}:
+                return False
         text = f"Of the volume of {node_text(first.node)}, {first.after:.0%} moved"
         ways = []
         for rising, word in (False, "away from"), (True, "towards"):
@@ -501,6 +512,11 @@ class _Telling:
         if not is_told and not self.nodes and self.evidence:
             self.remarks.append("No single node or link stands out.")
 
+    def tell_a_count(self) -> None:
+        "A count that moved along with the structure, though it raised nothing itself."
+        if count := next(filter(_is_clear, self.counts.values()), None):
+            self.tell_feature(count)
+
     def tell_structure(self) -> None:
         "Partners and shape, which are told only where counts and single nodes leave room."
         channels = {change.channel for change in self.changes if change.score}
@@ -510,10 +526,10 @@ class _Telling:
             self.tell_feature(membership)
         elif not self.clauses and channels & {"membership", "wiring"}:
             self.clauses.append("who is linked to whom changed")
+            self.tell_a_count()
         elif not self.clauses and (shape := self.first_of("shape")):
             self.tell_feature(shape)
-            for change in list(filter(_is_clear, self.counts.values()))[:1]:
-                self.tell_feature(change)
+            self.tell_a_count()
             has_nodes = bool(self.nodes)
         elif not self.clauses:
             self.tell_feature(self.counts["volume"])
@@ -545,7 +561,7 @@ class _Telling:
         windows = self.words.comparison(Sides(before, after))
         if len(after) == 1:
             windows = f"Compared with {self.words.window(before)}."
-        parts = [f"{self.opening()}, {'; '.join(self.clauses)}.", *self.remarks, others, windows]
+        parts = [f"{self.opening()}, {'; '.join(self.clauses)}.", others, *self.remarks, windows]
         return " ".join(filter(None, parts))
 
 # %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #ff0e4890

@@ -6,15 +6,13 @@
 __all__ = ['MORE', 'A_LITTLE_MORE', 'LESS', 'A_LITTLE_LESS', 'INK', 'FAINT', 'colour', 'marker', 'style_axes', 'figure',
            'fit_fonts', 'plot_text']
 
-# %% ../../nbs/6-internals/pictures/01_style.ipynb #bce634f4
+# %% ../../nbs/6-internals/pictures/01_style.ipynb #9e97e477
 import zlib
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from ..core.text import counted as counted
 from ..core.text import printable as printable
-from ..findings.wording import number_text as number_text
-from ..findings.wording import shorten as shorten
+from ..findings.wording import shorten
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
