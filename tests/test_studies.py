@@ -190,6 +190,11 @@ def test_any_setting_of_any_detector_can_be_swept(denser, detector, setting, val
     found.plot()
 
 
+def test_a_variant_that_cannot_alarm_is_named(denser):
+    found = ev.sensitivity(sw.Sword(), denser, "window", [2, 500], cache=False)
+    assert found.notes == ["The variant 500 raises no alarm with any setting."]
+
+
 def test_a_sweep_tunes_the_threshold_again_and_can_vary_the_seed():
     class Scaled(Gauge):
         scale: float = 1.0
@@ -243,7 +248,7 @@ AWKWARD = ["[a]_b & 50% #1", r"*\input{x} $^~", '<|>"` -- é ß', "γ Ω 北京 
 @pytest.fixture(scope="module")
 def awkward():
     detectors = {name: Gauge(blur=float(i)) for i, name in enumerate(AWKWARD)}
-    streams = {name: readings() for name in AWKWARD[:2]}
+    streams = {name: readings() for name in [*AWKWARD[:2], "a long name " * 6]}
     return ev.study(detectors, streams, budget=5, cache=False)
 
 

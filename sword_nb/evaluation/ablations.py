@@ -16,7 +16,7 @@ from .arguments import Axes, Streams, as_grid
 from .grids import Grid
 from .studies import Options, Study, Variant, holding, run_variants
 
-# %% ../../nbs/4-experiments/06_ablations.ipynb #56ed850a
+# %% ../../nbs/4-experiments/06_ablations.ipynb #dd5310bf
 Held: TypeAlias = Mapping[str, Any] | Sequence[Mapping[str, Any]]
 DISTANCES = {
     "mean-pairwise": "mean_pairwise",
@@ -24,7 +24,7 @@ DISTANCES = {
     "weighted gamma": "weighted_gamma",
 }
 _WINDOW_SETTINGS = ("window", "ref_window", "decay")
-_WINDOWS = {
+_WINDOWS: dict[str, list[tuple[int, int, float | None]]] = {
     "symmetric": [(2, 2, None), (3, 3, None), (4, 4, None), (7, 7, None)],
     "asymmetric": [(2, 5, None), (3, 7, None), (3, 10, None), (5, 10, None)],
     "exponential": [(3, 3, 0.7), (7, 7, 0.7), (2, 5, 0.7), (3, 10, 0.7)],

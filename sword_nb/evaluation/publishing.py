@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['COLUMN_WIDTH', 'study_figure', 'latex_text', 'study_latex']
 
-# %% ../../nbs/3-evaluation/10_publishing_a_study.ipynb #2c5fcc35
+# %% ../../nbs/3-evaluation/10_publishing_a_study.ipynb #2ad44f7e
 import math
+import textwrap
 import unicodedata
 from itertools import groupby
 from typing import TYPE_CHECKING
@@ -56,10 +57,11 @@ def _draw_curve(ax: "Axes", rows: "pd.DataFrame") -> None:
     ax.minorticks_off()
     ax.set_ylim(-0.03, 1.03)
 
-# %% ../../nbs/3-evaluation/10_publishing_a_study.ipynb #c462633a
+# %% ../../nbs/3-evaluation/10_publishing_a_study.ipynb #2f33ae5a
 COLUMN_WIDTH = 3.3  # inches: one column of a two-column page
 _DOTS_PER_INCH = 105  # and half as many again for a narrow figure, so that it reads on a screen
 _TYPE_SIZE = 8  # points
+_LETTERS_PER_INCH = 10  # of a title, with room for the labels beside its panel
 _ROW_HEIGHT = 0.17  # inches, like the next three
 _CURVE_HEIGHT = 1.5
 _TITLE_HEIGHT = 0.3
@@ -86,7 +88,8 @@ def study_figure(
     across, up = (setting, "F1") if is_curve else ("F1", setting)
     for place, (ax, (name, part)) in enumerate(zip(axes.flat, panels)):
         (_draw_curve if is_curve else _draw_rows)(ax, part)
-        ax.set_title(plot_text(name, 2 * _LONGEST_NAME), fontsize=_TYPE_SIZE)
+        lines = textwrap.wrap(str(name), int(_LETTERS_PER_INCH * width / columns) + 1)
+        ax.set_title("\n".join(map(plot_text, lines)), fontsize=_TYPE_SIZE)
         ax.tick_params(labelsize=_TYPE_SIZE, labelleft=place % columns == 0)
         if place + columns >= len(panels):
             ax.set_xlabel(plot_text(across), fontsize=_TYPE_SIZE)
@@ -106,7 +109,7 @@ def study_figure(
     fit_fonts(fig)
     return fig
 
-# %% ../../nbs/3-evaluation/10_publishing_a_study.ipynb #a17f9741
+# %% ../../nbs/3-evaluation/10_publishing_a_study.ipynb #9a709ca5
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
     "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
@@ -136,7 +139,7 @@ def _is_in_every_font(character: str) -> bool:
     "Whether LaTeX can set `character` with no package."
     if character.isascii() or character in _ESCAPES or character in _PLAIN_SIGNS:
         return True
-    letter, *accents = unicodedata.normalize("NFD", character)
+    letter, *accents = list(unicodedata.normalize("NFD", character))
     is_latin = letter.isascii() and character <= _LAST_LATIN
     return is_latin and all(accent in _PLAIN_ACCENTS for accent in accents)
 

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['sensitivity']
 
-# %% ../../nbs/4-experiments/07_k_sensitivity.ipynb #e8cded02
-from collections.abc import Iterable, Mapping
+# %% ../../nbs/4-experiments/07_k_sensitivity.ipynb #ae6f6ba8
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -18,7 +18,7 @@ from .grids import Grid, default_grid
 from .studies import Options, Study, Variant, holding, run_variants
 from .sweeps import can_sweep
 
-# %% ../../nbs/4-experiments/07_k_sensitivity.ipynb #8fe98feb
+# %% ../../nbs/4-experiments/07_k_sensitivity.ipynb #7e841256
 _TAILS = np.geomspace(0.8, 0.001, 80)  # the shares of scores above the thresholds
 
 
@@ -37,6 +37,8 @@ def _distinct(setting: str, values: Iterable[Any]) -> list[Any]:
     "The values of a sweep, as Python's own."
     is_list = isinstance(values, Iterable) and not isinstance(values, str)
     listed = [v.item() if isinstance(v, np.generic) else v for v in values] if is_list else []
+    if not all(isinstance(value, Hashable) for value in listed):
+        raise ValueError(f"each value of {setting} names a variant: give tuples in place of lists")
     if not listed or len(set(listed)) < len(listed):
         raise ValueError(f"give a list of distinct values for {setting}, got {values!r}")
     return listed

@@ -120,7 +120,7 @@ class Study:
         table = shown.astype({"variant": str}).to_string(index=False, float_format="{:.2f}".format)
         return "\n".join([table, *self.notes])
 
-# %% ../../nbs/3-evaluation/09_studies.ipynb #04ef4ffa
+# %% ../../nbs/3-evaluation/09_studies.ipynb #392de636
 _LEAST_BUDGET = 200  # the size of the default grid of a detector that is new to the package
 
 
@@ -141,7 +141,10 @@ def _sampled(variant: Variant, budget: int) -> Variant:
 def _budget_notes(variants: Sequence[Variant], budget: int) -> Iterator[str]:
     sizes = {name: len(grid) for name, _, grid in variants}
     tried = min(budget, max(sizes.values()))
-    if larger := [f"{name} {size:,}" for name, size in sizes.items() if size > tried]:
+    larger = [f"{name} {size:,}" for name, size in sizes.items() if size > tried]
+    if larger and len(set(sizes.values())) == 1:
+        yield f"Each variant tried a random {tried:,} of its {max(sizes.values()):,} settings."
+    elif larger:
         yield f"A random {tried:,} settings were tried, of larger grids: {'; '.join(larger)}."
     for name, size in sizes.items():
         if size < tried:
@@ -224,7 +227,7 @@ def _outcomes(name: Hashable, found: Search, datasets: _Datasets, shifts: int) -
         )
         start += len(group)
 
-# %% ../../nbs/3-evaluation/09_studies.ipynb #6d0d0ca8
+# %% ../../nbs/3-evaluation/09_studies.ipynb #8459203b
 _SHIFTS = 49
 
 
@@ -288,6 +291,8 @@ def run_variants(
             for place, variant in enumerate(sharing):
                 found = whole.where(owner == place)
                 alarms[variant.name] = hash(tuple(runs[0].bits.tobytes() for runs in found.runs))
+                if not any(runs[0].bits.any() for runs in found.runs):
+                    notes.append(f"The variant {variant.name} raises no alarm with any setting.")
                 for outcome in _outcomes(variant.name, found, datasets, repeats):
                     outcomes.append(outcome)
                     bar.update()

@@ -133,7 +133,7 @@ class Paired:
         found = f"{self.difference:+.2f} in held-out F1{interval}, p = {self.p_value:.2g}"
         return "\n".join([f"{found} over {count}", *self.notes] if self.trials else self.notes)
 
-# %% ../../nbs/3-evaluation/08_held_out_trials.ipynb #f58e0408
+# %% ../../nbs/3-evaluation/08_held_out_trials.ipynb #a3b10eb5
 def _swap_p_value(one: Sequence[Trials], other: Sequence[Trials]) -> float:
     "The two-sided p-value of the difference in F1, averaged over datasets."
     from scipy.stats import permutation_test
@@ -148,7 +148,7 @@ def _swap_p_value(one: Sequence[Trials], other: Sequence[Trials]) -> float:
         return np.asarray(by_dataset.mean(axis=-1))
 
     def gap(first: Floats, second: Floats, axis: int) -> Floats:
-        return np.round(np.abs(f1(first) - f1(second)), 12)  # so that equal gaps are equal
+        return np.asarray(abs(f1(first) - f1(second)).round(12))  # so that equal gaps are equal
 
     test = permutation_test(
         tuple(np.arange(len(earned), dtype=np.float64).reshape(2, -1)),
@@ -164,7 +164,8 @@ def _swap_p_value(one: Sequence[Trials], other: Sequence[Trials]) -> float:
 
 def _shares(trials: Trials) -> Floats:
     "A figure for each trial, such that their mean is the F1. For a whole stream it is its own F1."
-    return trials.f1 + (trials.earned - trials.f1 * trials.possible) / trials.possible.mean()
+    surplus: Floats = trials.earned - trials.f1 * trials.possible
+    return trials.f1 + surplus / float(trials.possible.mean())
 
 
 def paired_test(one: Sequence[Trials], other: Sequence[Trials]) -> Paired:
