@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Chance', 'chance_level', 'tuned_without', 'held_out', 'carried_over', 'f1_interval']
 
-# %% ../../nbs/3-evaluation/05_chance_and_held_out_tuning.ipynb #524d6933
+# %% ../../nbs/3-evaluation/05_chance_and_held_out_tuning.ipynb #22cf93fd
 import math
 from dataclasses import dataclass
 
@@ -14,8 +14,10 @@ from numpy.typing import ArrayLike
 
 from ..core.checks import one_of, real_number, whole_number
 from .metrics import f1_of
-from .outcomes import ROUNDING, Search, best_rows
-from sword_nb.evaluation.repeats import (
+from sword_nb.evaluation.outcomes import (
+    ROUNDING,
+    Search,
+    best_rows,
     best_when_reordered,
     best_when_shifted,
     f1_with_thresholds,

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['COLUMN_WIDTH', 'study_figure', 'latex_text', 'study_latex']
 
-# %% ../../nbs/3-evaluation/10_publishing_a_study.ipynb #2ad44f7e
+# %% ../../nbs/3-evaluation/10_publishing_a_study.ipynb #1b768de8
 import math
 import textwrap
 import unicodedata
@@ -15,7 +15,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..core.checks import real_number, whole_number
-from ..pictures.style import INK, MORE, figure, fit_fonts, plot_text, printable
+from ..core.text import printable
+from ..pictures.style import INK, MORE, figure, fit_fonts, plot_text
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['run_lengths']
 
-# %% ../../nbs/3-evaluation/06_run_length_and_delay.ipynb #c2
+# %% ../../nbs/3-evaluation/06_run_length_and_delay.ipynb #25896557
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -17,8 +17,7 @@ from .arguments import Axes, Streams, as_grid, as_streams, seed_list
 from .grids import Grid, Kind
 from .jobs import Cache
 from .metrics import confidence_interval
-from .outcomes import Search
-from .repeats import with_pooled_thresholds
+from .outcomes import Search, with_pooled_thresholds
 from .searching import search
 from .sweeps import unpack
 from ..kernels.arrays import Floats
