@@ -139,7 +139,7 @@ def warn_of_idle_hooks(kind: type) -> None:
                 stacklevel=3,
             )
 
-# %% ../../nbs/6-internals/base/04_settings.ipynb #efe0c35e
+# %% ../../nbs/6-internals/base/04_settings.ipynb #12b99a33
 _Watched = TypeVar("_Watched")
 
 
@@ -149,7 +149,7 @@ def watched(detector: _Watched, reads: set[str]) -> _Watched:
 
     def noting(self: Any, name: str) -> Any:
         reads.add(name)
-        return kind.__getattribute__(self, name)  # type: ignore[arg-type, call-arg]
+        return kind.__getattribute__(self, name)
 
     members = {"__getattribute__": noting, "__module__": __name__}
     spy = copy.copy(detector)

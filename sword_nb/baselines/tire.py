@@ -99,11 +99,108 @@ def _prominences(curve: Floats) -> Floats:
     scores[known[peaks]] = found["prominences"] / found["prominences"].max(initial=_NO_MOVE)
     return scores
 
-# %% ../../nbs/2-baselines/07_tire.ipynb #a684157e
-class _LooksAhead(FeatureDetector):
-    "A detector whose scores read later snapshots."
+# %% ../../nbs/2-baselines/07_tire.ipynb #14220dd1
+def _weighting_lag(tire: "TIRE") -> int:
+    return tire.window if tire.variant == "original" else 1
 
+
+def _least_training(tire: "TIRE") -> int:
+    return tire.window + max(tire.parallel, _weighting_lag(tire))
+
+
+def _check(tire: "TIRE") -> None:
+    whole_number("window", tire.window)
+    whole_number("parallel", tire.parallel)
+    whole_number("shared", tire.shared)
+    whole_number("epochs", tire.epochs, 0)
+    whole_number("seed", tire.seed, 0)
+    whole_number("latent", tire.latent, tire.shared)
+    real_number("penalty", tire.penalty, low=0)
+    one_of("domain", tire.domain, ("both", "time", "frequency"))
+    one_of("variant", tire.variant, ("sword", "original"))
+    one_of("scaling", tire.scaling, ("prefix", "stream"))
+    one_of("delayed", tire.delayed, (False, True))
+    if tire.prefix is not None:
+        whole_number("prefix", tire.prefix, _least_training(tire))
+    can_wait = tire.prefix and tire.variant == "sword" and tire.scaling == "prefix"
+    if tire.delayed and not can_wait:
+        raise ValueError(
+            "delayed=True needs a prefix, variant='sword' and scaling='prefix'; "
+            "anything else reads to the end of the stream"
+        )
+
+# %% ../../nbs/2-baselines/07_tire.ipynb #29adfe04
+_FREQUENCY_UNITS = 10  # the ReLU layers of the frequency network, in TIRE's own code
+
+
+def _codes(tire: "TIRE", table: Floats) -> Floats:
+    "The joined shared code of each window of `table`."
+    original = tire.variant == "original"
+    train_on = (tire.prefix or len(table)) - tire.window + 1
+    scale_on = train_on if tire.scaling == "prefix" else len(table)
+
+    def learn(domain: str, design: Design) -> Floats:
+        view = _view(table, tire.window, domain, scale_on, original)
+        return shared_codes(view, design, epochs=tire.epochs, train_on=train_on)
+
+    seed = 2 * tire.seed  # and the next one for the other view
+    time = Design(tire.latent, tire.shared, tire.parallel, float(tire.penalty), seed, original)
+    hidden = _FREQUENCY_UNITS if original else 0
+    frequency = time._replace(latent=1, shared=1, seed=seed + 1, hidden=hidden)
+    if tire.domain != "both":
+        return learn(tire.domain, time if tire.domain == "time" else frequency)
+    lag = _weighting_lag(tire)
+    return _joined(learn("time", time), learn("frequency", frequency), lag, scale_on)
+
+# %% ../../nbs/2-baselines/07_tire.ipynb #3716e372
+class TIRE(FeatureDetector):
+    """An offline detector: it trains on the stream, and its scores read later snapshots.
+
+    In the TIRE paper's symbols, `window` is N, `parallel` K, `latent` h, `shared` s and `penalty`
+    lambda. `latent` and `shared` are those of the time view; the frequency view has one of each.
+
+    >>> tire = sw.baselines.TIRE(window=5, prefix=30, delayed=True)
+    >>> tire.look_ahead, tire.first_score
+    (13, 29)
+    """
+
+    window: int = 5  # N
+    parallel: int = 1  # K
+    latent: int = 3  # h
+    shared: int = 2  # s
+    penalty: float = 1.0  # lambda
+    domain: str = "both"
+    epochs: int = 100
+    seed: int = 0
+    prefix: int | None = None
+    scaling: str = "prefix"
+    delayed: bool = False
+    variant: str = "sword"
+    cooldown: int = 7
+
+    default_threshold: ClassVar[float] = 0.1
     looks_ahead: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        _check(self)
+        require("torch", "tire")
+        super().__post_init__()
+
+    @property
+    def shortest(self) -> int:
+        "The fewest snapshots in which there can be an alarm: also a training and two windows."
+        return max(self.warmup + 1, _least_training(self), 2 * self.window)
+
+    @property
+    def look_ahead(self) -> int:
+        "How many later snapshots the filters read for one value of D."
+        return 3 * self.window - (3 if self.variant == "original" else 2)
+
+    @property
+    def first_score(self) -> int:
+        "The index of the first snapshot with a score."
+        first = self.window if self.variant == "original" else 2 * self.window
+        return max(first + self.look_ahead, (self.prefix or 0) - 1) if self.delayed else first
 
     def _refuse(self, action: str) -> NoReturn:
         raise ValueError(
@@ -118,15 +215,6 @@ class _LooksAhead(FeatureDetector):
     def save(self, path: str | os.PathLike[str]) -> NoReturn:
         "Not possible: the method looks ahead."
         self._refuse("be saved and resumed")
-
-# %% ../../nbs/2-baselines/07_tire.ipynb #d91cb6b4
-class _Offline(_LooksAhead):
-    "A detector that must see a whole stream at once. Each `run` stands alone."
-
-    @property
-    def shortest(self) -> int:
-        "The fewest snapshots in which there can be an alarm."
-        return self.warmup + 1
 
     def run_signatures(
         self,
@@ -150,110 +238,6 @@ class _Offline(_LooksAhead):
                 f"{self.shortest} with these settings. Use shorter windows or smaller bins"
             )
         return collect_result(self, [self.fresh().decide(signatures)], times, 0)
-
-# %% ../../nbs/2-baselines/07_tire.ipynb #4aca936b
-class _TireSettings(_Offline):
-    window: int = 5  # N
-    parallel: int = 1  # K
-    latent: int = 3  # h
-    shared: int = 2  # s
-    penalty: float = 1.0  # lambda
-    domain: str = "both"
-    epochs: int = 100
-    seed: int = 0
-    prefix: int | None = None
-    scaling: str = "prefix"
-    delayed: bool = False
-    variant: str = "sword"
-    cooldown: int = 7
-
-    default_threshold: ClassVar[float] = 0.1
-
-    @property
-    def shortest(self) -> int:
-        "The fewest snapshots in which there can be an alarm: also a training and two windows."
-        return max(super().shortest, _least_training(self), 2 * self.window)
-
-    @property
-    def look_ahead(self) -> int:
-        "How many later snapshots the filters read for one value of D."
-        return 3 * self.window - (3 if self.variant == "original" else 2)
-
-    @property
-    def first_score(self) -> int:
-        "The index of the first snapshot with a score."
-        first = self.window if self.variant == "original" else 2 * self.window
-        return max(first + self.look_ahead, (self.prefix or 0) - 1) if self.delayed else first
-
-# %% ../../nbs/2-baselines/07_tire.ipynb #7ae47c31
-def _weighting_lag(tire: _TireSettings) -> int:
-    return tire.window if tire.variant == "original" else 1
-
-
-def _least_training(tire: _TireSettings) -> int:
-    return tire.window + max(tire.parallel, _weighting_lag(tire))
-
-
-def _check(tire: _TireSettings) -> None:
-    whole_number("window", tire.window)
-    whole_number("parallel", tire.parallel)
-    whole_number("shared", tire.shared)
-    whole_number("epochs", tire.epochs, 0)
-    whole_number("seed", tire.seed, 0)
-    whole_number("latent", tire.latent, tire.shared)
-    real_number("penalty", tire.penalty, low=0)
-    one_of("domain", tire.domain, ("both", "time", "frequency"))
-    one_of("variant", tire.variant, ("sword", "original"))
-    one_of("scaling", tire.scaling, ("prefix", "stream"))
-    one_of("delayed", tire.delayed, (False, True))
-    if tire.prefix is not None:
-        whole_number("prefix", tire.prefix, _least_training(tire))
-    can_wait = tire.prefix and tire.variant == "sword" and tire.scaling == "prefix"
-    if tire.delayed and not can_wait:
-        raise ValueError(
-            "delayed=True needs a prefix, variant='sword' and scaling='prefix'; "
-            "anything else reads to the end of the stream"
-        )
-
-# %% ../../nbs/2-baselines/07_tire.ipynb #d00fc504
-_FREQUENCY_UNITS = 10  # the ReLU layers of the frequency network, in TIRE's own code
-
-
-def _codes(tire: _TireSettings, table: Floats) -> Floats:
-    "The joined shared code of each window of `table`."
-    original = tire.variant == "original"
-    train_on = (tire.prefix or len(table)) - tire.window + 1
-    scale_on = train_on if tire.scaling == "prefix" else len(table)
-
-    def learn(domain: str, design: Design) -> Floats:
-        view = _view(table, tire.window, domain, scale_on, original)
-        return shared_codes(view, design, epochs=tire.epochs, train_on=train_on)
-
-    seed = 2 * tire.seed  # and the next one for the other view
-    time = Design(tire.latent, tire.shared, tire.parallel, float(tire.penalty), seed, original)
-    hidden = _FREQUENCY_UNITS if original else 0
-    frequency = time._replace(latent=1, shared=1, seed=seed + 1, hidden=hidden)
-    if tire.domain != "both":
-        return learn(tire.domain, time if tire.domain == "time" else frequency)
-    lag = _weighting_lag(tire)
-    return _joined(learn("time", time), learn("frequency", frequency), lag, scale_on)
-
-# %% ../../nbs/2-baselines/07_tire.ipynb #9820aef5
-class TIRE(_TireSettings):
-    """An offline detector: it trains on the stream, and its scores read later snapshots.
-
-    In the TIRE paper's symbols, `window` is N, `parallel` K, `latent` h, `shared` s and `penalty`
-    lambda. `latent` and `shared` are those of the time view; the frequency view has one of each.
-
-    >>> tire = sw.baselines.TIRE(window=5, prefix=30, delayed=True)
-    >>> tire.look_ahead, tire.first_score
-    (13, 29)
-    """
-
-    def __post_init__(self) -> None:
-        _check(self)
-        require("torch", "tire")
-        super().__post_init__()
 
     def score(self, signatures: Signatures) -> Floats:
         "The scores of a whole stream."

@@ -75,15 +75,41 @@ def _scorers(together: list[Any], axes: dict[str, list[Any]]) -> list[dict[str, 
     rest = [dict(zip(axes, values)) for values in product(*axes.values())]
     return [{**some, **others} for some in together for others in rest]
 
-# %% ../../nbs/6-internals/evaluation/01_grids.ipynb #c6
-class _Rows:
-    "The rows of a grid. Each array has one entry for each row."
+# %% ../../nbs/6-internals/evaluation/01_grids.ipynb #0e901784
+_RULE_ARRAYS = ("kind", "level", "cooldown")
 
+
+class Grid:
+    """Settings to try: every combination of the values of `axes`.
+
+    `together` lists dictionaries of settings that vary as one axis. Grids are joined with `+`.
+    `Grid()` has one row: the detector as it is.
+
+    >>> grid = sw.evaluation.Grid(k=[2, 4], threshold=[0.02, 0.05, 0.1])
+    >>> len(grid), grid.settings(5)
+    (6, {'k': 4, 'threshold': 0.1})
+    """
+
+    # Each array has one entry for each row.
     scorers: list[dict[str, Any]]
     scorer: NDArray[np.int64]  # a position in `scorers`
     kind: NDArray[np.int64]  # a `Kind`
     level: NDArray[np.float64]  # the threshold, percentile or quantile
     cooldown: NDArray[np.int64]
+
+    def __init__(self, together: Iterable[Mapping[str, Any]] = ({},), /, **axes: Iterable[Any]):
+        if isinstance(together, Mapping):
+            raise ValueError("give axes by name, as in Grid(window=[2, 3]) or Grid(**axes)")
+        lists = {name: _axis(name, values) for name, values in axes.items()}
+        kinds, levels = zip(*_take_levels(lists))
+        cooldowns = [whole_number("cooldown", value, 0) for value in lists.pop("cooldown", [])]
+        cooldowns = cooldowns or [OWN_COOLDOWN]
+        self.scorers = _scorers(_axis("together", together), lists)
+        shape = (len(self.scorers), len(levels), len(cooldowns))
+        self.scorer, which_level, which_cooldown = np.indices(shape, np.int64).reshape(3, -1)
+        self.kind = np.array(kinds, np.int64)[which_level]
+        self.level = np.array(levels)[which_level]
+        self.cooldown = np.array(cooldowns, np.int64)[which_cooldown]
 
     def __len__(self) -> int:
         return len(self.scorer)
@@ -112,40 +138,6 @@ class _Rows:
 
     def __repr__(self) -> str:
         return f"Grid({len(self):,} settings, {len(self.scorers):,} scorers)"
-
-# %% ../../nbs/6-internals/evaluation/01_grids.ipynb #4ab04a02
-_RULE_ARRAYS = ("kind", "level", "cooldown")
-
-
-def _fill(rows: _Rows, together: list[Any], axes: dict[str, list[Any]]) -> None:
-    "Give `rows` every combination of a scorer, a threshold and a cooldown, the last fastest."
-    kinds, levels = zip(*_take_levels(axes))
-    cooldowns = [whole_number("cooldown", value, 0) for value in axes.pop("cooldown", [])]
-    cooldowns = cooldowns or [OWN_COOLDOWN]
-    rows.scorers = _scorers(together, axes)
-    shape = (len(rows.scorers), len(levels), len(cooldowns))
-    rows.scorer, which_level, which_cooldown = np.indices(shape, np.int64).reshape(3, -1)
-    rows.kind = np.array(kinds, np.int64)[which_level]
-    rows.level = np.array(levels)[which_level]
-    rows.cooldown = np.array(cooldowns, np.int64)[which_cooldown]
-
-# %% ../../nbs/6-internals/evaluation/01_grids.ipynb #6009065e
-class Grid(_Rows):
-    """Settings to try: every combination of the values of `axes`.
-
-    `together` lists dictionaries of settings that vary as one axis. Grids are joined with `+`.
-    `Grid()` has one row: the detector as it is.
-
-    >>> grid = sw.evaluation.Grid(k=[2, 4], threshold=[0.02, 0.05, 0.1])
-    >>> len(grid), grid.settings(5)
-    (6, {'k': 4, 'threshold': 0.1})
-    """
-
-    def __init__(self, together: Iterable[Mapping[str, Any]] = ({},), /, **axes: Iterable[Any]):
-        if isinstance(together, Mapping):
-            raise ValueError("give axes by name, as in Grid(window=[2, 3]) or Grid(**axes)")
-        lists = {name: _axis(name, values) for name, values in axes.items()}
-        _fill(self, _axis("together", together), lists)
 
     def __add__(self, other: "Grid") -> "Grid":
         both = copy.copy(self)

@@ -94,7 +94,7 @@ def source_stamp(root: Path, module: str) -> str:
         digest.update(package_sources(root)[name].encode())
     return digest.hexdigest()
 
-# %% ../../nbs/6-internals/kernels/09_cache.ipynb #1dd53b21
+# %% ../../nbs/6-internals/kernels/09_cache.ipynb #045696b1
 def _numba_class(name: str, **arguments: int) -> Any:
     "A class of numba's cache, if each named method takes so many `arguments`; or else `object`."
     try:
@@ -105,8 +105,8 @@ def _numba_class(name: str, **arguments: int) -> Any:
     return kind if found == arguments else object
 
 
-_NumbaFiles = _numba_class("IndexDataCacheFile", __init__=3, _load_index=0, save=2, load=1)
-_NumbaCache = _numba_class("FunctionCache", __init__=1, save_overload=2)
+_NumbaFiles: Any = _numba_class("IndexDataCacheFile", __init__=3, _load_index=0, save=2, load=1)
+_NumbaCache: Any = _numba_class("FunctionCache", __init__=1, save_overload=2)
 
 # %% ../../nbs/6-internals/kernels/09_cache.ipynb #a8b3e7d4
 class _CheckedFiles(_NumbaFiles):  # type: ignore[misc]
@@ -137,7 +137,7 @@ class _CheckedFiles(_NumbaFiles):  # type: ignore[misc]
         except Exception:  # missing or damaged
             return None
 
-# %% ../../nbs/6-internals/kernels/09_cache.ipynb #9736ffef
+# %% ../../nbs/6-internals/kernels/09_cache.ipynb #5d086180
 class KernelCache(_NumbaCache):  # type: ignore[misc]
     "numba's cache of one function of a package, with our stamp and our files."
 
@@ -146,7 +146,7 @@ class KernelCache(_NumbaCache):  # type: ignore[misc]
         module = function.__module__
         root = Path(inspect.getfile(function)).parents[module.count(".") - 1]
         stamp = source_stamp(root, module)
-        del self._cache_file  # which fails if numba keeps its files under another name
+        delattr(self, "_cache_file")  # which fails if numba keeps its files under another name
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
