@@ -113,10 +113,11 @@ def holds(kind: type, promise: str) -> bool:
     "Whether the attribute `promise` was written with this class's signature in view."
     return nearest(kind, promise, *own_hooks(kind, "signature", "signatures")) == promise
 
-# %% ../../nbs/6-internals/base/04_settings.ipynb #aa9a685a
+# %% ../../nbs/6-internals/base/04_settings.ipynb #bb7e3a31
 def warn_of_skipped(kind: type, caller: str, *methods: str) -> None:
     "Warn if the class has its own version of one of `methods`, which `caller` does not call."
-    if skipped := own_hooks(kind, *methods):
+    own = own_hooks(kind, *methods)
+    if skipped := [name for name in own if sum(name in vars(base) for base in kind.__mro__) > 1]:
         warnings.warn(
             f"{caller} does not call {kind.__name__}.{skipped[0]}. To change every result, "
             "put that code in signature, compare, score or decide",
