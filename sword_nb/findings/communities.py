@@ -63,7 +63,7 @@ def modularity(ties: Ties, labels: Integers) -> float:
     shares = sums(labels[grouped], degrees[grouped], 0) / total
     return float(within / total - shares @ shares)
 
-# %% ../../nbs/5-beyond/3-explain/03_communities.ipynb #c707fa37
+# %% ../../nbs/5-beyond/3-explain/03_communities.ipynb #63c57b3f
 _ROUNDS = 8
 
 
@@ -96,10 +96,10 @@ def best_groups(ties: Ties, labels: Integers) -> Integers:
     return best
 
 
-def settle(ties: Ties, labels: Integers, seed: int = 0, rounds: int = _ROUNDS) -> Integers:
+def settle(ties: Ties, labels: Integers, seed: int = 0) -> Integers:
     "`labels` after some rounds of moves. A node with no group joins one, if it has a tie to any."
     rng = np.random.default_rng(seed)
-    for _ in range(rounds):
+    for _ in range(_ROUNDS):
         best = best_groups(ties, labels)
         if (best == labels).all():
             break
@@ -204,7 +204,7 @@ def _clear_partition(ties: Ties, seed: int) -> Integers | None:
     evidence = [_Evidence(ties, labels).total() for labels in found]
     return found[int(np.argmax(evidence))] if max(evidence) > 0 else None
 
-# %% ../../nbs/5-beyond/3-explain/03_communities.ipynb #33230b5f
+# %% ../../nbs/5-beyond/3-explain/03_communities.ipynb #d53a4676
 SEARCHED_LINKS = 100_000
 SMALLEST = 3  # nodes in a community
 _MOST_GROUPS, _DIVIDED_GROUPS = 1_000, 40
@@ -216,10 +216,11 @@ def _busiest(ties: Ties) -> NDArray[Any]:
     "As many of the nodes with most ties as can be searched."
     partners = np.diff(ties.indptr)
     if ties.nnz <= 2 * SEARCHED_LINKS:
-        return np.flatnonzero(partners)
+        return np.flatnonzero(partners > 1)
     ranks = np.argsort(np.argsort(-partners, kind="stable"))
     needed = np.maximum(ranks[_rows(ties)], ranks[ties.indices])
-    return np.flatnonzero(ranks < np.partition(needed, 2 * SEARCHED_LINKS)[2 * SEARCHED_LINKS])
+    count = np.partition(needed, 2 * SEARCHED_LINKS)[2 * SEARCHED_LINKS]
+    return np.flatnonzero((ranks < count) & (partners > 1))
 
 
 def _divided(ties: Ties, labels: Integers, seed: int) -> Integers:
@@ -253,4 +254,6 @@ def find_communities(ties: Ties, seed: int = 0) -> Integers | None:
     labels[searched] = _by_size(_divided(core, found, seed))
     if labels.max() < 1:
         return None
-    return labels if core.nnz == ties.nnz else settle(ties, labels, seed, _JOINING_ROUNDS)
+    for _ in range(_JOINING_ROUNDS):
+        labels = np.where(labels == NO_GROUP, best_groups(ties, labels), labels)
+    return labels if ties.nnz <= 2 * SEARCHED_LINKS else best_groups(ties, labels)

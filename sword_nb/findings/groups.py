@@ -5,15 +5,15 @@
 # %% auto #0
 __all__ = ['Regrouping', 'Move', 'Grouping', 'given_groups', 'found_groups', 'Mixing', 'Flows']
 
-# %% ../../nbs/5-beyond/3-explain/04_groups.ipynb #b7b811f7
+# %% ../../nbs/5-beyond/3-explain/04_groups.ipynb #961a060a
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.text import node_name
 from sword_nb.findings.communities import (
     NO_GROUP,
     SMALLEST,
@@ -25,10 +25,10 @@ from sword_nb.findings.communities import (
     ties_of,
 )
 from .comparison import Comparison, Side, sums
-from .movers import Rewiring, largest, rewiring
+from .movers import Rewiring, largest, rewiring, rewiring_scores
 from ..kernels.arrays import Floats, Integers
 
-# %% ../../nbs/5-beyond/3-explain/04_groups.ipynb #53314882
+# %% ../../nbs/5-beyond/3-explain/04_groups.ipynb #0a28a44b
 class Regrouping(NamedTuple):
     "A group that split into `parts`, or into which they merged."
 
@@ -61,12 +61,20 @@ class Grouping:
     flattery: float = 1.0  # how many times more links leave the groups on the side they do not fit
 
 
+_MOVED, _MOVED_BY_LINKS = 2.5, 2.0  # the scores of rewiring that bear out a move
+
+
 def _ties(comparison: Comparison, side: Side) -> Ties:
     return ties_of(comparison.ends, side.weight, len(comparison.names))
 
 
 def _active(comparison: Comparison, side: Side) -> NDArray[np.bool_]:
     return comparison.by_node(side.volume) > 0
+
+
+def _borne_out(comparison: Comparison, rewired: Rewiring) -> NDArray[np.bool_]:
+    "Which nodes changed partners enough to have moved."
+    return (rewired.score >= _MOVED) & (rewiring_scores(comparison, rewired) >= _MOVED_BY_LINKS)
 
 
 def _moves(before: Integers, after: Integers, moved: NDArray[Any], by: Rewiring) -> list[Move]:
@@ -76,31 +84,54 @@ def _moves(before: Integers, after: Integers, moved: NDArray[Any], by: Rewiring)
         Move(*move) for move in zip(*(x.tolist() for x in (nodes, before[nodes], after[nodes])))
     ]
 
-# %% ../../nbs/5-beyond/3-explain/04_groups.ipynb #f7f8755e
-_MOVED = 2.5  # the score of rewiring that bears out a move
+# %% ../../nbs/5-beyond/3-explain/04_groups.ipynb #414125f9
+_CROWD = 0.25  # of the nodes: if so many turn to other groups, the groups mix
+_APART = 0.5  # how much weaker a tie must become
+
+
+def _sort_key(group: Any) -> tuple[float, str]:
+    "Numbers by size, and then the rest by spelling."
+    text = str(group)
+    return float(text) if text.isdecimal() else np.inf, text
+
+
+def _shares_with(comparison: Comparison, side: Side, labels: Integers, goals: Integers) -> Floats:
+    "The share of each node's friendly volume that is with the group of its goal."
+    (source, target), volume = comparison.ends, side.friendly
+    own = comparison.sent(volume * (labels[target] == goals[source]))
+    own += comparison.received(volume * (labels[source] == goals[target]))
+    totals = comparison.by_node(volume)
+    return np.asarray(own / np.where(totals > 0, totals, np.nan))
+
+
+def _goals(comparison: Comparison, labels: Integers, rewired: Rewiring) -> Integers:
+    "The group to which each node turned, or else its own."
+    goals = best_groups(_ties(comparison, comparison.new), labels)
+    sides = comparison.old, comparison.new
+    own_before, own_after = (_shares_with(comparison, side, labels, labels) for side in sides)
+    goal_before, goal_after = (_shares_with(comparison, side, labels, goals) for side in sides)
+    turned = (own_after < _APART * own_before) & (goal_before < _APART * goal_after)
+    turned &= _borne_out(comparison, rewired)
+    if turned.sum() > _CROWD * np.count_nonzero(own_before + own_after >= 0):
+        return labels
+    return np.where(turned, goals, labels)
 
 
 def given_groups(
-    comparison: Comparison, before: Mapping[Any, Any], after: Mapping[Any, Any]
+    comparison: Comparison, before: Mapping[str, Any], after: Mapping[str, Any]
 ) -> Grouping:
     "The groups that map the nodes' names to any labels, `before` and `after`."
-    numbers: dict[Any, int] = {}
+    used = {groups.get(name) for groups in (before, after) for name in comparison.names} - {None}
+    numbers = {group: number for number, group in enumerate(sorted(used, key=_sort_key))}
 
-    def labels(groups: Mapping[Any, Any]) -> Integers:
-        spelt = {node_name(node): group for node, group in groups.items()}
-        found = (spelt.get(name) for name in comparison.names)
-        return np.array(
-            [NO_GROUP if x is None else numbers.setdefault(x, len(numbers)) for x in found], int
-        )
+    def labels(groups: Mapping[str, Any]) -> Integers:
+        return np.array([numbers.get(groups.get(name), NO_GROUP) for name in comparison.names], int)
 
     old = labels(before)
     new = old if after is before else labels(after)
     old, new = np.where(old == NO_GROUP, new, old), np.where(new == NO_GROUP, old, new)
     rewired = rewiring(comparison, old if numbers else None)
-    was_with = best_groups(_ties(comparison, comparison.old), old)
-    is_with = best_groups(_ties(comparison, comparison.new), new)
-    in_deed = (was_with == old) & (rewired.score >= _MOVED)
-    moves = _moves(old, np.where(old == new, is_with, new), in_deed | (old != new), rewired)
+    goals = np.where(old == new, _goals(comparison, old, rewired), new) if numbers else new
     return Grouping(
         names=list(numbers),
         before=old,
@@ -109,11 +140,10 @@ def given_groups(
         common=old,
         rewiring=rewired,
         found=False,
-        moves=moves,
+        moves=_moves(old, goals, old != goals, rewired),
     )
 
-# %% ../../nbs/5-beyond/3-explain/04_groups.ipynb #960dba31
-_APART = 0.5
+# %% ../../nbs/5-beyond/3-explain/04_groups.ipynb #0b460b70
 _SHARED = 0.2  # of the smaller group, for a match
 
 
@@ -154,13 +184,12 @@ class _Matching:
         for group, community in np.argwhere(large).tolist():
             if self._label[community] == group:
                 continue
-            former, inside = (
-                self._both & (self._old == group),
-                self._both & (self._new == community),
-            )
+            former = self._both & (self._old == group)
+            inside = self._both & (self._new == community)
             bloc = former & inside
             was, now = (_closeness(x, bloc, former & ~inside) for x in self._ties)
-            if now < _APART * was:
+            was_there, now_there = (_closeness(x, bloc, inside & ~former) for x in self._ties)
+            if now < _APART * was and was_there < _APART * now_there:
                 found |= bloc
         return found
 
@@ -237,14 +266,13 @@ def _one_sided(
 def _group_names(count: int) -> list[str]:
     return [f"group {number}" for number in range(1, count + 1)]
 
-# %% ../../nbs/5-beyond/3-explain/04_groups.ipynb #1e0e246c
+# %% ../../nbs/5-beyond/3-explain/04_groups.ipynb #740a8b85
 def _between(comparison: Comparison, side: Side, labels: Integers) -> float:
-    "The share of the volume among nodes with a group that runs between groups."
+    "The share of the friendly volume among nodes with a group that runs between groups."
     source, target = labels[comparison.ends]
     grouped = (source != NO_GROUP) & (target != NO_GROUP)
-    return float(
-        side.volume[grouped & (source != target)].sum() / (side.volume[grouped].sum() or 1)
-    )
+    volume = side.friendly
+    return float(volume[grouped & (source != target)].sum() / (volume[grouped].sum() or 1))
 
 
 def _regrouped(before: Integers, after: Integers, matching: _Matching) -> tuple[NDArray[Any], ...]:
@@ -276,7 +304,7 @@ def found_groups(comparison: Comparison, seed: int = 0) -> Grouping:
     home = np.where(split | (before == NO_GROUP), after, before)
     rewired = rewiring(comparison, home)
     differ = (before != after) & (before != NO_GROUP) & (after != NO_GROUP) & ~split & ~merged
-    moved = differ & ((rewired.score >= _MOVED) | matching.blocs())
+    moved = differ & (_borne_out(comparison, rewired) | matching.blocs())
     doubtful = differ & ~moved & np.isin(before, after[~differ])
     leans = (best_groups(both, home) == after) & np.isin(after, before)
     fitting = np.where(leans, after, before)
@@ -308,9 +336,9 @@ def found_groups(comparison: Comparison, seed: int = 0) -> Grouping:
         flattery=max(shares[0] / shares[1], 1.0) if shares[1] else 1.0,
     )
 
-# %% ../../nbs/5-beyond/3-explain/04_groups.ipynb #5a87abc3
+# %% ../../nbs/5-beyond/3-explain/04_groups.ipynb #af891c6c
 _CLOSER, _MIXED = 1.5, 1.25  # ratios of shares
-_NOTICED = 0.02  # the least change in a share
+_NOTICED = 0.03  # the least change in a share
 _AGREED = 3.0  # the least score, where one pair is tested
 
 
@@ -320,6 +348,10 @@ class Mixing(NamedTuple):
     groups: tuple[int, ...]  # two, or none for the whole network
     before: float
     after: float
+
+
+def _signed_root(values: Floats) -> Floats:
+    return np.asarray(np.sign(values) * np.sqrt(np.abs(values)))
 
 
 class Flows:
@@ -338,10 +370,12 @@ class Flows:
             source, target = ends if directed else (ends.min(axis=0), ends.max(axis=0))
             grouped = ends.min(axis=0) != NO_GROUP
             keys.append(np.where(grouped, source.astype(np.int64) * self._count + target, -1))
-        known = np.unique(np.concatenate([[-1], *keys]))
+        known = np.sort(np.concatenate([[-1], *keys]))
+        known = known[np.diff(known, prepend=-2) > 0]
         pairs = np.array(np.divmod(known[1:], max(self._count, 1)))
         return pairs, [known.searchsorted(own) for own in keys]
 
+    @cached_property
     def table(self) -> tuple[Integers, Floats, Floats]:
         "The pairs of groups; their volume on each side; and the hostile part of that."
         pairs, places = self._pairs(self._comparison.directed)
@@ -356,17 +390,19 @@ class Flows:
         return Mixing((), *(_between(self._comparison, *x) for x in zip(self._sides, homes)))
 
     def mixed(self) -> bool:
-        "Whether that share rose or fell beyond chance."
-        parts = []
+        "Whether that share rose or fell beyond chance, and the volume between groups with it."
+        parts, totals = [], []
         for ends, side in zip(self._ends, self._sides):
-            volume = side.volume * (ends.min(axis=0) != NO_GROUP)
-            if not volume.any():
-                return False
-            parts.append(volume * (ends[0] != ends[1]) / volume.sum())
-        steps = parts[1] - parts[0]
-        score = steps.sum() / (np.linalg.norm(steps) or 1)
+            volume = side.friendly * (ends.min(axis=0) != NO_GROUP)
+            parts.append(volume * (ends[0] != ends[1]))
+            totals.append(volume.sum())
+        if not all(totals):
+            return False
         _, before, after = self.mixing()
-        return bool(abs(score) >= _AGREED and self._beyond(before, after, _MIXED))
+        steps = _signed_root(parts[1] / totals[1] - parts[0] / totals[0])
+        score = np.sign(after - before) * steps.sum() / (np.linalg.norm(steps) or 1)
+        along = (after - before) * (parts[1] - parts[0]).sum() > 0
+        return bool(along and score >= _AGREED and self._beyond(before, after, _MIXED))
 
     def _beyond(self, before: Any, after: Any, ratio: float) -> Any:
         rose = after >= ratio * self._grouping.flattery * before
@@ -378,19 +414,20 @@ class Flows:
         size = pairs.shape[1] + 1
         flows, shares, parts = [], [], []
         for at, side in zip(places, self._sides):
-            flow = sums(at, side.volume, size)[1:]
+            flow = sums(at, side.friendly, size)[1:]
             own = sums(pairs[0], flow, self._count)
             own += sums(pairs[1], flow * (pairs[0] != pairs[1]), self._count)
             whole = np.where(own[pairs].min(axis=0) > 0, own[pairs].sum(axis=0) - flow, np.nan)
             flows.append(flow)
             shares.append(flow / whole)
-            parts.append(side.volume / np.append(np.inf, whole)[at])
+            parts.append(side.friendly / np.append(np.inf, whole)[at])
         same = places[0] == places[1]
-        squares = sums(places[0], (parts[0] - parts[1] * same) ** 2, size)
-        squares += sums(places[1], (parts[1] * ~same) ** 2, size)
+        roots = _signed_root(np.append(parts[1] * same - parts[0], parts[1] * ~same))
+        totals, squares = (sums(np.concatenate(places), x, size)[1:] for x in (roots, roots**2))
         steps = shares[1] - shares[0]
-        agreed = steps**2 >= (_AGREED**2 + 2 * np.log(size / 4 + 1)) * squares[1:]
-        real = agreed & (steps * (flows[1] - flows[0]) > 0) & (pairs[0] != pairs[1])
+        bar = np.sqrt(_AGREED**2 + 2 * np.log(size / 4 + 1))  # higher among many pairs
+        real = (np.sign(steps) * totals >= bar * np.sqrt(squares)) & (pairs[0] != pairs[1])
+        real &= steps * (flows[1] - flows[0]) > 0
         real &= self._beyond(shares[0], shares[1], _CLOSER)
         return [
             Mixing(tuple(pairs[:, i].tolist()), float(shares[0][i]), float(shares[1][i]))

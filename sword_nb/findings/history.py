@@ -18,13 +18,13 @@ from ..core.streams import as_snapshots
 from ..core.text import node_name
 from ..kernels.arrays import Floats, Integers
 
-# %% ../../nbs/6-internals/findings/01_history.ipynb #6737acfa
+# %% ../../nbs/6-internals/findings/01_history.ipynb #8d74f254
 class NodeNumbers:
     "Numbers the nodes of a stream from 0, as each gets its first link."
 
     def __init__(self) -> None:
         self.by_name: dict[str, int] = {}
-        self.given: dict[str, Any] = {}  # the names that are no text, as the stream has them
+        self._given: dict[str, Any] = {}  # the names that are no text, as the stream has them
         self._names: Any = None  # of the last snapshot
         self._known = np.zeros(0, np.int32)  # for each of those, its number plus 1, or else 0
 
@@ -40,10 +40,14 @@ class NodeNumbers:
         self._known[fresh] = [self._number(names[position]) + 1 for position in fresh.tolist()]
         return self._known[positions] - 1
 
+    def as_given(self, text: str) -> Any:
+        "A node's name as the stream has it, such as a number or a tuple."
+        return self._given.get(text, text)
+
     def _number(self, name: Any) -> int:
         text = node_name(name)
         if not isinstance(name, str):
-            self.given.setdefault(text, name)
+            self._given.setdefault(text, name)
         return self.by_name.setdefault(text, len(self.by_name))
 
 # %% ../../nbs/6-internals/findings/01_history.ipynb #fe05550b
@@ -153,21 +157,28 @@ def align(snapshots: Sequence[Graph], times: Sequence[Any], start: int) -> Histo
         )
     return History(snapshots, start - shift)
 
-# %% ../../nbs/6-internals/findings/01_history.ipynb #adbe6988
-def total_volumes(history: History, indices: Sequence[int]) -> Floats:
-    "The volume of each snapshot."
-    return np.array([links.volume.sum() for links in history.links(indices)])
+# %% ../../nbs/6-internals/findings/01_history.ipynb #1a8827e4
+def _amounts(links: Links, hostile: bool) -> Floats:
+    return np.maximum(-links.weight, 0) if hostile else links.volume
 
 
-def node_series(history: History, names: Sequence[Any], indices: Sequence[int]) -> Floats:
-    "The volume of each named node (a row) in each snapshot (a column)."
+def total_volumes(history: History, indices: Sequence[int], *, hostile: bool = False) -> Floats:
+    "The volume of each snapshot, or only its `hostile` part."
+    return np.array([_amounts(links, hostile).sum() for links in history.links(indices)])
+
+
+def node_series(
+    history: History, names: Sequence[Any], indices: Sequence[int], *, hostile: bool = False
+) -> Floats:
+    "The same for each named node (a row) in each snapshot (a column)."
     series = np.zeros((len(names), len(indices)))
     texts = [node_name(name) for name in names]
     for column, links in enumerate(history.links(indices)):
         numbers = np.array([history.nodes.by_name.get(text, -1) for text in texts], int)
+        amounts = _amounts(links, hostile)
         for ends in links.source, links.target:
             wanted = np.isin(ends, numbers)
-            series[:, column] += (numbers[:, None] == ends[wanted]) @ links.volume[wanted]
+            series[:, column] += (numbers[:, None] == ends[wanted]) @ amounts[wanted]
     return series
 
 # %% ../../nbs/6-internals/findings/01_history.ipynb #7266b84d

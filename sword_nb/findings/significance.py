@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SMALLEST_P', 'p_value']
 
-# %% ../../nbs/5-beyond/3-explain/05_significance.ipynb #09e1abeb
+# %% ../../nbs/5-beyond/3-explain/05_significance.ipynb #db27c549
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ..core.checks import whole_number
 from .comparison import sums
 from .finding import Sides
-from .history import History, Links
+from .history import History, Links, runs
 from ..kernels.arrays import Floats, Integers
 
 # %% ../../nbs/5-beyond/3-explain/05_significance.ipynb #18424c8d
@@ -91,7 +91,7 @@ class _Stretch(NamedTuple):
     cycle: float  # in blocks
     fitted: float  # how many of the rows' degrees of freedom the rhythm took
 
-# %% ../../nbs/5-beyond/3-explain/05_significance.ipynb #56864340
+# %% ../../nbs/5-beyond/3-explain/05_significance.ipynb #2f26d0bb
 def _stretch(
     history: History,
     sides: Sides,
@@ -114,7 +114,8 @@ def _stretch(
         _less_rhythm(views, np.array(read) % cycle, cycle)
     views = views[read.index(local.start) :][: len(local)]
     contrast = np.isin(local, after) / len(after) - np.isin(local, before) / len(before)
-    parts = np.searchsorted([onset, end], local, "right")
+    is_run = len(before) > 1 and len(runs(before)) == 1  # the change may then lie in a gap after it
+    parts = np.searchsorted([max(before) + 1 if is_run else onset, onset, end], local, "right")
     block = -(-max(end - onset, len(before)) // _LONGEST_SIDE)
     starts = np.unique([0, *range((onset - local.start) % block, len(local), block)])
     sizes = np.diff([*starts, len(local)])

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PANE_WIDTH', 'PANE_HEIGHT', 'KIND_NAMES', 'finding_at', 'compared_snapshots', 'history_of', 'time_words',
            'comparison_at', 'is_of', 'describe', 'spectral_shares', 'draw_series', 'pane_axes', 'draw_heading',
-           'draw_key', 'draw_networks', 'draw_change', 'headed_figure', 'plot_change']
+           'draw_key', 'network_axes', 'draw_networks', 'draw_change', 'headed_figure', 'plot_change']
 
 # %% ../../nbs/6-internals/pictures/05_change_plot.ipynb #2ed99453
 import textwrap
@@ -224,7 +224,7 @@ def _time_axis(story: Story, indices: range) -> TimeAxis:
     time_of = story.axis.time_of if is_own else history_of(story).time_of
     return TimeAxis([time_of(index) for index in indices], indices.start)
 
-# %% ../../nbs/6-internals/pictures/05_change_plot.ipynb #562068af
+# %% ../../nbs/6-internals/pictures/05_change_plot.ipynb #ce0f500d
 _FILLED = 0.58  # of a row's height; its label has the rest
 
 
@@ -239,7 +239,13 @@ def draw_series(ax: "Axes", story: Story, comparison: Comparison, names: list[st
     "Draw the volume of the whole network, and of the named nodes, around a comparison."
     history = history_of(story)
     axis = _time_axis(story, _context(history, comparison))
-    rows = [total_volumes(history, axis.indices), *node_series(history, names, axis.indices)]
+
+    def series(hostile: bool) -> Floats:
+        totals = total_volumes(history, axis.indices, hostile=hostile)
+        return np.vstack([totals, node_series(history, names, axis.indices, hostile=hostile)])
+
+    rows = series(hostile=False)
+    negative = series(hostile=True) if comparison.signed else np.zeros_like(rows)
     labels = [
         f"All, {plot_text(story.volume_name, 12)} {axis.unit}",
         *(plot_text(name, 24) for name in names),
@@ -250,22 +256,28 @@ def draw_series(ax: "Axes", story: Story, comparison: Comparison, names: list[st
         spans = [(first - axis.gap / 2, last - first + axis.gap) for first, last in starts]
         for row in range(len(rows)):
             ax.broken_barh(spans, (-row, _FILLED), color=colour, alpha=0.25, lw=0)
-    for row, (label, values) in enumerate(zip(labels, rows)):
-        heights = _FILLED * values / (values.max() or 1) - row
-        ax.fill_between(axis.numbers, -row, heights, color=INK, alpha=0.1, lw=0)
-        ax.plot(axis.numbers, heights, color=INK, lw=0.9)
-        old, new = figures(*(values[np.array(side) - axis.indices.start].mean() for side in sides))
+    for row, (label, values, hostile) in enumerate(zip(labels, rows, negative)):
+        scale = _FILLED / (values.max() or 1)
+        ax.fill_between(axis.numbers, -row, scale * values - row, color=INK, alpha=0.1, lw=0)
+        if hostile.any():
+            colour = LINK_STYLES["negative"].colour
+            ax.fill_between(
+                axis.numbers, -row, scale * hostile - row, color=colour, alpha=0.7, lw=0
+            )
+        ax.plot(axis.numbers, scale * values - row, color=INK, lw=0.9)
+        net = values - 2 * hostile
+        old, new = figures(*(net[np.array(side) - axis.indices.start].mean() for side in sides))
         place = ax.get_yaxis_transform()
         ax.text(0, _FILLED + 0.09 - row, f"{label}: {old} → {new}", size=9, transform=place)
     ax.set(ylim=(0.92 - len(rows), 1), yticks=[])
     _date_series(ax, axis)
 
-# %% ../../nbs/6-internals/pictures/05_change_plot.ipynb #0204d037
+# %% ../../nbs/6-internals/pictures/05_change_plot.ipynb #b2ed33f3
 PANE_WIDTH, PANE_HEIGHT = 4.0, 5.3  # inches
 _DATE_LETTERS = 48  # that fit above a pane at full size
 
 
-def pane_axes(fig: "Figure", pane: int, bottom: float, height: float, margin: float) -> "Axes":
+def pane_axes(fig: "Figure", pane: float, bottom: float, height: float, margin: float) -> "Axes":
     "Axes in one pane, placed in inches."
     box = np.array([pane * PANE_WIDTH + margin, bottom, PANE_WIDTH - 2 * margin, height])
     return fig.add_axes(tuple(box / np.tile(fig.get_size_inches(), 2)))
@@ -313,13 +325,18 @@ def _draw_counts(ax: "Axes", whole: Comparison, part: Comparison, after: bool) -
     draw_key(ax, styles, note)
 
 
+def network_axes(fig: "Figure", after: bool, bottom: float = 0) -> "Axes":
+    "The axes for one side's network, in a row of panes that starts `bottom` inches up."
+    return pane_axes(fig, int(after), bottom=bottom + 0.75, height=3.85, margin=0.12)
+
+
 def draw_networks(fig: "Figure", story: Story, comparison: Comparison, named: list[int]) -> None:
     "Draw the first two panes along the bottom of `fig`."
     names = [comparison.names[node] for node in named]
     part = changed_part(comparison, named)
     places = layout(part)
-    for pane, after in enumerate((False, True)):
-        ax = pane_axes(fig, pane, bottom=0.75, height=3.85, margin=0.12)
+    for after in False, True:
+        ax = network_axes(fig, after)
         draw_network(ax, comparison, part, places, names, after)
         draw_heading(ax, story, comparison, after)
         _draw_counts(ax, comparison, part, after)
