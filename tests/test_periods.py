@@ -210,6 +210,15 @@ def test_someone_who_comes_months_later_is_not_credited():
     ]
 
 
+def test_explain_and_the_sentence_share_their_figures():
+    found = cut_log(log(WEEKS * np.where(DAYS < 51, 1, 0.5)))
+    told, change = found.explanations[51], found.explain("2024-02-21")
+    assert change.p_value == told["p_value"]
+    for side in ("before", "after"):
+        assert change.links[side].sum() == pytest.approx(told["changes"][0][side])
+    assert all(node["after"] < node["before"] for node in told["node_changes"])
+
+
 def test_words_need_no_matplotlib():
     program = "import sys, sword_nb as sw; p = sw.segment(sw.synthetic.er()); str(p), p.to_json()"
     subprocess.run(

@@ -157,7 +157,7 @@ def test_a_watch_that_rests_does_not_report_the_change_again():
         scores.append(watch.observe(wiring_signature(graph)))
         if t == 60:
             watch.rest()
-    assert np.nanmax(scores) < 1 and np.isfinite(scores[70:]).all()
+    assert np.nanmax(scores) < 1 and np.isfinite(scores[75:]).all()
 
 
 @pytest.mark.parametrize(

@@ -116,7 +116,7 @@ def _check_exact(nodes: int) -> None:
             'directions; use method="sketch"'
         )
 
-# %% ../../nbs/5-beyond/01_wiring.ipynb #e4f81e19
+# %% ../../nbs/5-beyond/01_wiring.ipynb #c3f51804
 WINDOW = 5
 REF_WINDOW = 14
 FEWEST_REFERENCES = 6
@@ -199,7 +199,7 @@ class WiringWatch:
         score = self._score() if len(self.sketches) >= self._fewest_steps else nan
         if not self.resting:
             return score
-        self.resting = max(self.resting - 1, int(score >= 1))
+        self.resting = self.window if score >= 1 else self.resting - 1
         return nan
 
     def rest(self) -> None:

@@ -21,14 +21,30 @@ from numpy.typing import NDArray
 from ..kernels.arrays import Floats
 from .views import Scales, calm, coarsen, remove_rhythm
 
-# %% ../../nbs/5-beyond/2-periods/03_cuts.ipynb #0f6c0a4d
+# %% ../../nbs/5-beyond/2-periods/03_cuts.ipynb #a1b00b68
+def _running_sums(view: Floats) -> Floats:
+    sums = np.zeros((len(view) + 1, view.shape[1]))
+    np.subtract(view, view[0], out=sums[1:])
+    return np.cumsum(sums, axis=0, out=sums)
+
+
+def _from_sums(sums: Floats, width: int) -> Floats:
+    found = sums[2 * width :] + sums[: -2 * width]
+    found -= sums[width:-width]
+    found -= sums[width:-width]
+    found /= np.sqrt(2 * width)
+    return found
+
+
 def contrasts(view: Floats, width: int) -> Floats:
     "The contrast at each place from `width` to `len(view) - width`."
-    sums = np.cumsum(np.vstack([np.zeros_like(view[:1]), view - view[0]]), axis=0)
-    differences = sums[2 * width :] - 2 * sums[width:-width] + sums[: -2 * width]
-    return np.asarray(differences / np.sqrt(2 * width))
+    return _from_sums(_running_sums(view), width)
 
-# %% ../../nbs/5-beyond/2-periods/03_cuts.ipynb #a98b672d
+
+def _squares(rows: Floats) -> Floats:
+    return np.asarray(np.einsum("ij,ij->i", rows, rows))
+
+# %% ../../nbs/5-beyond/2-periods/03_cuts.ipynb #0d4c0483
 MOST_DIMENSIONS = 200  # real noise varies in strength, so a larger count promises too much
 PAIRINGS = 8  # how many others each contrast is compared with
 
@@ -48,10 +64,14 @@ class Ordinary(NamedTuple):
 
 def ordinary(found: Floats, width: int, floor: float) -> Ordinary:
     "The law of the contrasts `found`, with a median of at least `floor`."
-    squares = np.sum(found**2, axis=1)
-    directions = found[squares > floor] / np.sqrt(squares[squares > floor])[:, None]
-    lags = range(2 * width, len(directions))[:PAIRINGS]  # such contrasts share no row
-    cosines = [np.einsum("ij,ij->i", directions[lag:], directions[:-lag]) for lag in lags]
+    squares = _squares(found)
+    moving = found[squares > floor]
+    sizes = np.sqrt(squares[squares > floor])
+    lags = range(2 * width, len(moving))[:PAIRINGS]  # such contrasts share no row
+    cosines = [
+        np.einsum("ij,ij->i", moving[lag:], moving[:-lag]) / (sizes[lag:] * sizes[:-lag])
+        for lag in lags
+    ]
     alike = float(np.mean(np.concatenate(cosines) ** 2)) if cosines else 1.0
     dimensions = 1 / max(alike, 1 / min(found.shape[1], MOST_DIMENSIONS))
     return Ordinary(max(float(np.median(squares)), floor), dimensions)
@@ -74,7 +94,7 @@ def _widths(length: int) -> list[int]:
     doubling = (SHORTEST * 2**i for i in range(length.bit_length()))
     return [1, *(width for width in doubling if width <= max(length / 6, SHORTEST))]
 
-# %% ../../nbs/5-beyond/2-periods/03_cuts.ipynb #dfb8699b
+# %% ../../nbs/5-beyond/2-periods/03_cuts.ipynb #cc03b9aa
 def survey(view: Floats) -> tuple[Floats, Ordinary]:
     "The sharpness of each place from 0 to `len(view)`, and the law of the view's noise."
     from scipy.ndimage import maximum_filter1d
@@ -84,9 +104,10 @@ def survey(view: Floats) -> tuple[Floats, Ordinary]:
     sharpness = np.zeros(length + 1)
     plain = np.zeros(length + 1, bool)
     law = noise = Ordinary(floor, 1)
+    sums = _running_sums(view)
     for width in _widths(length):
         places = slice(width, length - width + 1)
-        found = contrasts(view, width)
+        found = _from_sums(sums, width)
         straddling = maximum_filter1d(plain, 2 * width - 1)[places]
         if np.count_nonzero(~straddling) >= 3 * width:
             law = ordinary(found[~straddling], width, floor)
@@ -96,14 +117,14 @@ def survey(view: Floats) -> tuple[Floats, Ordinary]:
             break
         if width <= min(NOISE_WIDTH, max(length / 10, 1)):
             noise = law
-        ratios = np.sum(found**2, axis=1) / law.exceeded(RARE)
+        ratios = _squares(found) / law.exceeded(RARE)
         peaks = np.where(ratios == maximum_filter1d(ratios, width + 1 | 1), ratios, 0)
         plain[places] |= peaks > PLAIN
         if width >= SHORTEST:
             sharpness[places] = np.maximum(sharpness[places], peaks)
     return sharpness, noise
 
-# %% ../../nbs/5-beyond/2-periods/03_cuts.ipynb #c41272dc
+# %% ../../nbs/5-beyond/2-periods/03_cuts.ipynb #448e0ca1
 MARGIN = 1.5  # over what chance saves
 MATTERS = 0.006  # for each row: what a volume that grows by a third at half-time saves
 MATTERS_AT_MOST = 0.25  # of the stream's variation beyond its noise
@@ -115,7 +136,7 @@ FURTHER_MARGINS = {"shape": 3, "wiring": 2}
 
 def _jitter(view: Floats) -> float:
     "The ordinary squared contrast between one row and the next."
-    return float(np.median(np.sum(contrasts(view, 1) ** 2, axis=1)))
+    return float(np.median(_squares(np.diff(view, axis=0))) / 2)
 
 
 def view_units(
@@ -316,7 +337,7 @@ def date_interval(rows: Floats, cut: int, grain: int) -> tuple[int, int]:
     dates = [cut, *(np.flatnonzero(losses <= allowed) + 1).tolist()]
     return first + min(dates), first + max(dates)
 
-# %% ../../nbs/5-beyond/2-periods/03_cuts.ipynb #bb012cb8
+# %% ../../nbs/5-beyond/2-periods/03_cuts.ipynb #de3c0e44
 TAIL = 0.1  # the share of the contrasts that show the tail
 
 
@@ -348,9 +369,10 @@ def p_values(rows: Floats, calmed: Floats, places: list[int]) -> Floats:
     chances = np.ones(len(places))
     searched = 0
     median, dimensions, samples = floor, 1.0, 1.0
+    sums = _running_sums(rows)
     for width in _widths(length):
-        found = contrasts(rows, width)
-        squares = np.sum(found**2, axis=1)
+        found = _from_sums(sums, width)
+        squares = _squares(found)
         free = ~maximum_filter1d(is_cut, 2 * width - 1)[width : length - width + 1]
         if free.sum() >= 3 * width:
             law = ordinary(found[free], width, max(floor, median))

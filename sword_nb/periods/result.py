@@ -150,14 +150,14 @@ def _clause(change: FeatureChange, unit: str) -> str:
         return f"{new} of the volume {change.feature.replace('_', ' ')}"
     return feature_clause(change, unit)
 
-# %% ../../nbs/5-beyond/2-periods/04_result.ipynb #3ebcfad8
+# %% ../../nbs/5-beyond/2-periods/04_result.ipynb #86d9c53c
 NAMED = 3  # nodes, for a period or a cut; and links, for a cut
 _CONSIDERED = 50  # of the nodes or links that changed most
 
 
 def _as_given(history: History, name: str) -> Any:
     "A node's name, as a number if the stream numbers it."
-    given = history.nodes.given.get(name)
+    given = history.nodes.as_given(name)
     return int(given) if isinstance(given, Integral) and not isinstance(given, bool) else name
 
 
@@ -172,9 +172,13 @@ def _changed_volumes(pair: Comparison) -> list[NodeChange]:
     if pair.directed:  # sent and received apart
         return changed_nodes(pair, _CONSIDERED)
     before, after, scores = shift(pair, "volume")
+    if _relative(pair.old.total, pair.new.total) >= NOTICEABLE:
+        scores = scores * np.sign(pair.new.total - pair.old.total)
+    else:
+        scores = np.abs(scores)
     return [
         NodeChange(pair.names[node], "volume", float(before[node]), float(after[node]))
-        for node in largest(np.abs(scores), _CONSIDERED).tolist()
+        for node in largest(scores, _CONSIDERED).tolist()
     ]
 
 
