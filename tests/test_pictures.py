@@ -92,6 +92,20 @@ def test_the_figures_of_a_change_are_those_of_the_rows(result, mail):
     assert places[0] == places[1]
 
 
+def test_a_sentence_its_picture_and_its_row_give_the_same_figures(mail, tmp_path, monkeypatch):
+    day = mail.time.between("2024-02-07", "2024-02-08")
+    result = sw.detect(mail[~day | (mail.index % 5 == 0)], every="1d", end="2024-02-15")
+    [event] = result.findings().query("index == 37").itertuples()
+    told = result.explanations[37]
+    assert told["compared"] == {"before": [23, 30], "after": [37]}
+    old, new = re.search(r"total volume fell from (\d+) to (\d+)", event.explanation).groups()
+    drawn = [text for ax in result.plot_change(37).axes for text in texts(ax)]
+    assert f"All, rows a day: {old} → {new}" in drawn
+    monkeypatch.setattr("sword_nb.pictures.report._PICTURES", 0)
+    result.save_report(tmp_path / "report.html")
+    assert event.explanation in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
 def test_snapshots_that_are_gone_can_be_given(result, mail):
     loaded = pickle.loads(pickle.dumps(result))
     assert loaded.snapshots is None and loaded.alarms == result.alarms

@@ -243,7 +243,7 @@ class LinkMemory:
             memory._words = len(stored["words"])
         return memory
 
-# %% ../../nbs/5-beyond/1-monitor/14_link_tally.ipynb #6b428373
+# %% ../../nbs/5-beyond/1-monitor/14_link_tally.ipynb #5ea9777f
 class LinkTable:
     "The weight of each link (a column) in each snapshot (a row) on two sides."
 
@@ -272,8 +272,8 @@ class LinkTable:
                 is_bound[row] = np.bincount(columns, minlength=len(known)) == 0
                 weights[row, is_bound[row]] = tally.floor
         self.old, self.new = weights[: len(before)], weights[len(before) :]
-        self.old_is_bound = is_bound[: len(before)].any(axis=0)
-        self.new_is_bound = is_bound[len(before) :].any(axis=0)
+        self.old_is_bound: Any = is_bound[: len(before)].any(axis=0)
+        self.new_is_bound: Any = is_bound[len(before) :].any(axis=0)
 
     def by_node(self, values: Floats) -> Floats:
         "The sum of a value for each link over the links of each node."

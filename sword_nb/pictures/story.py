@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-# %% ../../nbs/6-internals/pictures/02_story.ipynb #21b54deb
+# %% ../../nbs/6-internals/pictures/02_story.ipynb #8dba64d3
 _LONGEST_GAP = 1.6  # usual gaps
 _DAYS_IN_A_YEAR = 366
 
@@ -56,7 +56,7 @@ class TimeAxis:
             return np.asarray(self.places, float)
         from matplotlib.dates import date2num
 
-        return np.asarray(date2num(self.places), float)  # type: ignore[no-untyped-call]
+        return np.asarray(date2num(self.places), np.float64)  # type: ignore[no-untyped-call]
 
     @cached_property
     def gap(self) -> float:
