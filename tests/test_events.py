@@ -41,6 +41,12 @@ def test_a_storm_is_one_row_with_its_first_and_last_day(length, factor):
     assert storm.began <= storm.peak <= storm.ended
 
 
+def test_an_event_that_grows_worse_is_told_at_its_peak_too():
+    table = detect(log_of(dip=(50, 50, 0.45), storm=(51, 51, 0.01))).findings()
+    [storm] = table[table.began.between(DAYS[45], DAYS[70])].itertuples()
+    assert (storm.began, storm.peak) == (DAYS[50], DAYS[51]) and "Wed 21 Feb" in storm.explanation
+
+
 @pytest.fixture(scope="module")
 def result():
     return detect(log_of(dip=(30, 30, 0.45), storm=(50, 51, 0.05), cut=(80, 109, 0.3)))

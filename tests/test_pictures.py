@@ -94,11 +94,12 @@ def test_the_figures_of_a_change_are_those_of_the_rows(result, mail):
 
 def test_a_sentence_its_picture_and_its_row_give_the_same_figures(mail, tmp_path, monkeypatch):
     day = mail.time.between("2024-02-07", "2024-02-08")
-    result = sw.detect(mail[~day | (mail.index % 5 == 0)], every="1d", end="2024-02-15")
+    log = mail[~day | (mail.index % 5 == 0)]
+    result = sw.detect(pd.concat([log] * 3), every="1d", end="2024-02-15")
     [event] = result.findings().query("index == 37").itertuples()
     told = result.explanations[37]
     assert told["compared"] == {"before": [23, 30], "after": [37]}
-    old, new = re.search(r"total volume fell from (\d+) to (\d+)", event.explanation).groups()
+    old, new = re.search(r"fell from (\d+) to (\d+) a day", event.explanation).groups()
     drawn = [text for ax in result.plot_change(37).axes for text in texts(ax)]
     assert f"All, rows a day: {old} → {new}" in drawn
     monkeypatch.setattr("sword_nb.pictures.report._PICTURES", 0)

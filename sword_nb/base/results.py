@@ -65,12 +65,11 @@ class Step:
         columns = {key: x for key, x in self.details.items() if isinstance(x, np.generic)}
         return replace(self, alarm=False, incident=False, threshold=np.nan, details=columns)
 
-# %% ../../nbs/6-internals/base/02_results.ipynb #c3ee58d0
+# %% ../../nbs/6-internals/base/02_results.ipynb #c8f6496d
 _WORST = 5  # events that a summary puts first
 _QUIET_MOVEMENTS = 3  # that are told where nothing was found
 _DRAWN_PEAKS = 50
 _REPORTED_MOVEMENTS = 5
-_FAR_WORSE = 2  # times the severity of the snapshots that an event's sentence is about
 _EVENT_COLUMNS = ["kind", "began", "ended", "peak", "severity", "nodes", "findings", "explanation"]
 
 
@@ -199,13 +198,6 @@ class Result(Illustrated):
             return index
         return self.time_of(max(index, self.start))
 
-    def _sentence(self, event: Event) -> str:
-        "What the detector said of an event, and of its peak if that came later and was far worse."
-        lead, peak = event.lead, self.movements.get(event.peak, {}).get("explanation")
-        if peak and event.peak > lead.index and event.severity > _FAR_WORSE * lead.strength:
-            return f"{lead.sentence} It then grew worse. {peak}"
-        return lead.sentence
-
     def _event_row(self, event: Event) -> dict[str, Any]:
         return {
             "index": event.lead.index,
@@ -216,7 +208,7 @@ class Result(Illustrated):
             "severity": event.severity,
             "nodes": list(event.lead.nodes),
             "findings": sorted(finding.index for finding in event.findings),
-            "explanation": self._sentence(event),
+            "explanation": event.sentence,
         }
 
     def event_rows(self) -> list[dict[str, Any]]:
@@ -362,7 +354,7 @@ class Result(Illustrated):
             "kind": "lasting change" if event.kind == "change" else event.kind,
             "severity": number_text(event.severity),
             "index": str(event.lead.index),
-            "why": printable(repeat + self._sentence(event)),
+            "why": printable(repeat + event.sentence),
         }
 
     def _told_events(self) -> list[Event]:

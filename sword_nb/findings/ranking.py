@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from .finding import Finding
 from ..kernels.arrays import Floats
 
-# %% ../../nbs/6-internals/findings/04_ranking.ipynb #83452a92
+# %% ../../nbs/6-internals/findings/04_ranking.ipynb #492f42a7
 @dataclass(frozen=True)
 class Event:
     "The findings that are about one thing."
@@ -28,6 +28,14 @@ class Event:
     ended: int | None  # its last snapshot; None if it had not ended when the stream did
     peak: int
     severity: float
+    worst: Finding | None = None  # the movement at its peak, if that was far worse than the lead
+
+    @property
+    def sentence(self) -> str:
+        "What the detector said of it."
+        if self.worst is None or not self.worst.sentence:
+            return self.lead.sentence
+        return f"{self.lead.sentence} It then grew worse. {self.worst.sentence}"
 
 
 class Course(NamedTuple):
@@ -224,7 +232,10 @@ def _follow_recoveries(episodes: Sequence[_Episode], course: Course) -> None:
             change.undone = _recovery(change, stop, course)
             change.lasts = change.undone is None or not _is_soon(change, change.undone, course)
 
-# %% ../../nbs/6-internals/findings/04_ranking.ipynb #15e6ce90
+# %% ../../nbs/6-internals/findings/04_ranking.ipynb #57af6d22
+_FAR_WORSE = 2  # times the severity
+
+
 def _lead(findings: Sequence[Finding], peak: int) -> Finding:
     begun = [finding for finding in findings if finding.onset <= peak] or findings[:1]
     covering = [finding for finding in begun if finding.index >= peak] or begun[-1:]
@@ -233,7 +244,7 @@ def _lead(findings: Sequence[Finding], peak: int) -> Finding:
     return next((alarm for alarm in alarms if _say_the_same(lead, alarm)), lead)
 
 
-def _event(episode: _Episode, course: Course) -> Event:
+def _event(episode: _Episode, course: Course, movements: Sequence[Finding]) -> Event:
     stop = course.stop if episode.undone is None else episode.undone
     covered = sorted(index for index in episode.covered if index < stop)
     known = [index for index in covered if index >= course.start] or [episode.findings[0].index]
@@ -242,15 +253,18 @@ def _event(episode: _Episode, course: Course) -> Event:
     goes_on = covered[-1] == course.stop - 1 and course.ongoing[-1]
     if ended is None and not episode.lasts and not goes_on:
         ended = covered[-1]
-    severity = course.at(peak)
+    severity, lead = course.at(peak), _lead(episode.findings, peak)
+    told = max(map(course.at, range(lead.onset, lead.index + 1)))
+    grew = peak > lead.index and severity > _FAR_WORSE * told
     return Event(
         findings=[*episode.findings, *episode.returns],
-        lead=_lead(episode.findings, peak),
+        lead=lead,
         kind="change" if episode.lasts else "incident",
         began=covered[0],
         ended=ended,
         peak=peak,
         severity=severity if severity > -np.inf else np.nan,
+        worst=next((one for one in movements if one.index == peak), None) if grew else None,
     )
 
 
@@ -260,7 +274,8 @@ def find_events(
     "The events that `findings` make, by their start. A movement may show where one ended."
     episodes = _joined(_episodes(findings, course), movements, course)
     _follow_recoveries(episodes, course)
-    return sorted((_event(episode, course) for episode in episodes), key=lambda event: event.began)
+    events = [_event(episode, course, movements) for episode in episodes]
+    return sorted(events, key=lambda event: event.began)
 
 
 def most_severe(events: Sequence[Event]) -> list[Event]:

@@ -105,7 +105,7 @@ def _draw_dates(ax: "Axes", axis: TimeAxis, findings: Sequence[Finding], inches:
             )
     return 7 + (_DATE_SIZE if level else 0.85 * width)
 
-# %% ../../nbs/6-internals/pictures/03_overview.ipynb #e309a101
+# %% ../../nbs/6-internals/pictures/03_overview.ipynb #44d07ebd
 _MARKED = 8  # events
 _EVENT_LABELS = {"change": "lasting change", "incident": "incident"}
 _HEADROOM = 0.3  # of the panel, for the dates
@@ -119,9 +119,13 @@ def _span(axis: TimeAxis, event: Event) -> tuple[float, float]:
 
 
 def _shade_events(ax: "Axes", story: Story) -> None:
+    axis, half = story.axis, story.axis.gap / 2
     for event in most_severe(story.events)[:_MARKED]:
-        style: dict[str, Any] = {"color": MARKS[event.kind].colour, "alpha": 0.16, "lw": 1}
-        ax.axvspan(*_span(story.axis, event), **style)
+        first, last = _span(axis, event)
+        for stretch in axis.stretches:
+            span = max(first, axis.at(stretch[0]) - half), min(last, axis.at(stretch[-1]) + half)
+            if span[0] < span[1]:
+                ax.axvspan(*span, color=MARKS[event.kind].colour, alpha=0.16, lw=1)
 
 
 def _date_events(ax: "Axes", axis: TimeAxis, events: Sequence[Event], inches: float) -> None:
@@ -144,6 +148,7 @@ def _date_events(ax: "Axes", axis: TimeAxis, events: Sequence[Event], inches: fl
                 fontsize=_DATE_SIZE,
                 color=MARKS[event.kind].colour,
                 bbox={"color": "white", "alpha": 0.8, "pad": 0.5, "lw": 0},
+                zorder=1.5,  # beneath the markers
             )
 
 

@@ -91,7 +91,7 @@ def _timelines(story: Story) -> dict[str, Picture]:
     draw_overview(narrow, brief, title="")
     return {"timeline": images(wide, text)[0], "narrow": images(narrow, text)[0]}
 
-# %% ../../nbs/6-internals/pictures/07_report.ipynb #c55cbd42
+# %% ../../nbs/6-internals/pictures/07_report.ipynb #e45ce3b4
 _PICTURES, _PICTURE_BYTES = 20, 3_000_000
 _SPARK_CONTEXT = 25  # snapshots on each side
 _PANE_TEXTS = "The network before", "The network after", "The nodes' series, and the spectrum"
@@ -177,7 +177,7 @@ def _when(story: Story, event: Event) -> str:
 
 def _entry(story: Story, event: Event, pictured: bool, highest: float) -> _Entry:
     finding, panes = event.lead, []
-    sentence = finding.sentence
+    sentence = event.sentence
     held = range(0) if story.history is None else story.history.indices
     earliest = finding.onset - 1 if finding.compared is None else min(finding.compared.before)
     if (pictured or not sentence) and earliest in held and finding.onset in held:

@@ -6,12 +6,12 @@
 __all__ = ['MORE', 'A_LITTLE_MORE', 'LESS', 'A_LITTLE_LESS', 'INK', 'FAINT', 'colour', 'marker', 'style_axes', 'figure',
            'fit_fonts', 'plot_text']
 
-# %% ../../nbs/6-internals/pictures/01_style.ipynb #9e97e477
+# %% ../../nbs/6-internals/pictures/01_style.ipynb #1a6d62c6
 import zlib
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from ..core.text import printable as printable
+from ..core.text import printable
 from ..findings.wording import shorten
 
 if TYPE_CHECKING:
