@@ -33,7 +33,7 @@ from .rhythm import RECENT, read_time
 from .sketch import Sketch
 from .surprise import SYMPTOMS, WARMUP, Surprise
 
-# %% ../../nbs/5-beyond/1-monitor/15_monitor.ipynb #5b00ce14
+# %% ../../nbs/5-beyond/1-monitor/15_monitor.ipynb #a53709d3
 _COUNTS = ("volume", "edges", "active_nodes")
 
 
@@ -44,6 +44,11 @@ class Event(NamedTuple):
     after: Sequence[int]  # the snapshots that show it
     moved: dict[str, float]  # the score of each feature that moved
     before: Sequence[int] = ()  # given only for a slide
+
+
+def _judged(memory: Memory, indices: Sequence[int]) -> list[int]:
+    "Those of these snapshots that were not passed over."
+    return [index for index in indices if not isnan(memory.series.plain[index][ROW["edges"]])]
 
 
 def compared_with(memory: Memory, after: Sequence[int]) -> list[int]:
@@ -57,7 +62,7 @@ def compared_with(memory: Memory, after: Sequence[int]) -> list[int]:
     if count := min(2 if len(after) == 1 else 1, *map(len, peers)):
         return sorted(peer for own in peers for peer in own[:count])
     calm = habits.ordinary(start, began)[:RECENT].tolist()
-    return sorted(calm or range(start, began)[-RECENT:])
+    return sorted(calm or _judged(memory, range(time.oldest, began))[-RECENT:] or [began])
 
 
 def _wiring_change(memory: Memory, began: int, score: float) -> FeatureChange:
@@ -84,10 +89,8 @@ def _feature_change(
 
 def observation(memory: Memory, event: Event) -> Observation:
     "An event with its figures, ready to be put into words."
-    habits, series = memory.habits, memory.series
-    after = [index for index in event.after if not isnan(series.plain[index][ROW["edges"]])]
-    before = event.before or compared_with(memory, after)
-    before = [index for index in before if not isnan(series.plain[index][ROW["edges"]])]
+    habits, after = memory.habits, _judged(memory, event.after)
+    before = _judged(memory, event.before) or compared_with(memory, after)
     scores = dict.fromkeys(_COUNTS, 0.0) | event.moved
     node_score = scores.pop("nodes", 0.0)
     nodes: list[NodeChange] = []
@@ -167,7 +170,7 @@ class _Stretches:
         more = ", and others" if self.runs > RECENT else ""
         return f"{counted(self.count, 'snapshot')} ({', '.join(runs)}{more})"
 
-# %% ../../nbs/5-beyond/1-monitor/15_monitor.ipynb #55c82f60
+# %% ../../nbs/5-beyond/1-monitor/15_monitor.ipynb #b8831bd5
 _DEFAULT_THRESHOLD = threshold_for(500)
 _LASTS = 4  # snapshots, at the default run_length
 STRICTNESS = 8  # ten times the run_length asks for about three times the surprise
@@ -343,10 +346,12 @@ class Monitor(Detector):
             return self._returned(memory, sight)
 
         turn = memory.incidents.follow(time, memory.habits, surprise, self.bar)
-        distance = float(np.fmax(surprise.largest, sight.rewiring))
+        distance = surprise.largest
+        if sight.rewiring > distance or isnan(distance):
+            distance = sight.rewiring
         empty = ROW["empty"]
         evidence[empty], silence = memory.outages.evidence(time, memory.series, self.threshold)
-        score = float(evidence.max())
+        score = max(evidence.tolist())
         event: Event | None
         if score >= self.threshold:
             event, size = self._evident(memory, surprise, evidence, silence)

@@ -131,7 +131,7 @@ def evidence(
     score_features(scores, room, (values, sampling, breaks), rules, period, threshold)
     return scores
 
-# %% ../../nbs/5-beyond/1-monitor/11_evidence.ipynb #a143bb05
+# %% ../../nbs/5-beyond/1-monitor/11_evidence.ipynb #8e548b40
 DEPARTURE_CAUTION = 1.3  # the threshold's factor: departures are noisier by night than forecast
 
 
@@ -161,7 +161,9 @@ class Series:
 
     def enter(self, index: int, measured: Floats) -> None:
         "Write down what `measure` gave for snapshot `index`."
-        self.values[index], self.sampling[index], self.plain[index] = measured.T
+        self.values[index] = measured[:, 0]
+        self.sampling[index] = measured[:, 1]
+        self.plain[index] = measured[:, 2]
         self.breaks[index] = 0
         self.departures[index] = nan
         if np.count_nonzero(self.waiting):
@@ -178,23 +180,17 @@ class Series:
         is_monday = time.weekday(time.now) == 0
         return [(time.weekday(peer) == 0) != is_monday for peer in peers]
 
-    def _depart(self, time: Timeline) -> Floats:
-        "Note each feature's departure from its peers. Returns the weight of its evidence."
+    def _depart(self, time: Timeline) -> None:
+        "Note each feature's departure from its peers in the regime, if it has two."
         peers = [time.now - lag for lag in time.lags(time.now, time.start)]
         if len(peers) < 2:
-            return np.zeros(len(FEATURES))
-        values, theirs = self.values[time.now], self.values[np.array(peers)].T.copy()
+            return
+        theirs = self.values[np.array(peers)].T.copy()
         if any(unlike := self.has_other_yesterday(time, peers)):
             theirs[np.ix_(MEMBERSHIP, unlike)] = nan
-        theirs[np.count_nonzero(~np.isnan(theirs), axis=1) < 2] = nan
-        weights = self.is_outside(values, theirs)
-        self.departures[time.now] = values - [median(row, len(peers)) for row in theirs]
-        return weights
-
-    def is_outside(self, values: Floats, peers: Floats) -> Floats:
-        "1 for each feature that lies outside the range of its peers, and otherwise 0."
-        low, high = np.fmin.reduce(peers, axis=1), np.fmax.reduce(peers, axis=1)
-        return np.asarray((values < low) | (values > high), np.float64)
+        theirs[np.isfinite(theirs).sum(axis=1) < 2] = nan
+        usual = [median(row, len(peers)) for row in theirs]
+        self.departures[time.now] = self.values[time.now] - usual
 
     def tested(self, time: Timeline) -> tuple[Floats, Floats, Floats, int]:
         "The values, sampling variances and breaks, a feature to a row; and their period."
@@ -208,12 +204,15 @@ class Series:
 
     def evidence(self, time: Timeline, threshold: float) -> Floats:
         "The evidence of a change in each feature, at the newest snapshot."
-        weights = self._depart(time) / DEPARTURE_CAUTION if time.day else 1.0
+        if time.day:
+            self._depart(time)
         values, sampling, breaks, period = self.tested(time)
         if len(time.times) < max(FEWEST, 2 * period) + TRIAL:
             return np.zeros(len(FEATURES))
-        needed = threshold * DEPARTURE_CAUTION if time.day else threshold
-        return evidence(values, sampling, breaks, RULES, period, needed) * weights
+        if not time.day:
+            return evidence(values, sampling, breaks, RULES, period, threshold)
+        found = evidence(values, sampling, breaks, RULES, period, threshold * DEPARTURE_CAUTION)
+        return np.where(np.isnan(values[:, -1]), 0, found / DEPARTURE_CAUTION)
 
     def change_length(self, time: Timeline, moved: Sequence[int]) -> tuple[int, float]:
         "How many of the newest snapshots are of the new regime, 2 to `TRIAL`; and their T."

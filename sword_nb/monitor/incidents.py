@@ -16,7 +16,7 @@ from ..kernels.arrays import Floats
 from .rhythm import Timeline
 from .surprise import SYMPTOMS, Habits, Surprise
 
-# %% ../../nbs/5-beyond/1-monitor/06_incidents.ipynb #7cb7f446
+# %% ../../nbs/5-beyond/1-monitor/06_incidents.ipynb #4f6d2262
 GOES_ON = 0.5  # of the bar
 WORSE = 2.0  # times a symptom's peak in the episode
 _ONE_SNAPSHOT = np.array([symptom.snapshots == 1 for symptom in SYMPTOMS])
@@ -61,7 +61,7 @@ class Incidents:
         if earlier and not symptoms[earlier.symptom] >= GOES_ON:
             self.episode = None
             symptoms = self.without_what_is_over(habits, symptoms)
-        largest = float(symptoms.max())
+        largest = max(symptoms.tolist())
         if self.episode is None and not largest >= min(bar, 1):
             self.is_told = False
             return Turn(None, False)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Digest', 'Sight', 'Memory']
 
-# %% ../../nbs/5-beyond/1-monitor/15_memory.ipynb #9ce66f2e
+# %% ../../nbs/5-beyond/1-monitor/15_memory.ipynb #4845b084
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cache
@@ -20,7 +20,7 @@ from ..core.snapshots import Snapshot
 from ..kernels.arrays import Floats, Integers
 from ..method.wiring import WiringWatch, wiring_signature
 from .evidence import Series
-from .features import Acquaintance, Recall, measure
+from .features import GAP, RECENT, ROW, Acquaintance, Recall, measure
 from .forecast import TRIAL
 from .incidents import Episode, Incidents
 from .links import LinkMemory, tally_links
@@ -103,7 +103,7 @@ def _typed(kind: Any, stored: Any) -> Any:
 def _hints(kind: type) -> dict[str, Any]:
     return get_type_hints(kind)
 
-# %% ../../nbs/5-beyond/1-monitor/15_memory.ipynb #493b70e8
+# %% ../../nbs/5-beyond/1-monitor/15_memory.ipynb #d9f734c2
 class Sight(NamedTuple):
     "What the memory made of one snapshot."
 
@@ -172,20 +172,33 @@ class Memory:
             self.habits.pass_over(now)
             self.outages.empty[now] = nan
             self.wiring.observe(None)
+            if (episode := self.incidents.episode) and now - episode.began > time.span // 2:
+                self.incidents = Incidents()
             return sight
+        if self.has_burst_in_view(counted.edges):
+            measured[ROW["overlap"], 0] = nan
         self.series.enter(now, measured)
         self.outages.enter(time, self.series, now)
-        rewiring = self.wiring.observe(digest.wiring.view(np.float32).copy() if by_name else None)
+        wiring = digest.wiring.view(np.float32)
+        rewiring = self.wiring.observe(wiring if by_name else None)
         surprise = self.habits.observe(time, counted, self._novelty())
         return Sight(sight.plain, sight.negative_share, surprise, rewiring)
 
+    def has_burst_in_view(self, edges: float) -> bool:
+        "Whether the overlap reads an incident with twice the edges, which would dilute it."
+        newest = self.time.now - 1 - GAP
+        is_odd = self.habits.odd.latest(newest, RECENT)
+        if not any(is_odd.tolist()):
+            return False
+        return bool((self.habits.edges.latest(newest, RECENT)[is_odd] > 2 * edges).any())
+
     def _novelty(self) -> float:
         "The distance from the newest wiring to the nearest ordinary one that is remembered."
-        wiring, odd = self.wiring, self.habits.odd
+        wiring = self.wiring
         if wiring.grain > 1 or wiring.starts[-1:] != [self.time.now]:
             return 0.0
-        earlier = zip(wiring.starts[:-1], wiring.products[-1].tolist())
-        nearest = max((product for index, product in earlier if not odd[index]), default=1.0)
+        is_odd = self.habits.odd[np.array(wiring.starts[:-1], np.int64)]
+        nearest = max(wiring.products[-1, :-1][~is_odd].tolist(), default=1.0)
         return sqrt(max(2 - 2 * nearest, 0.0))
 
     def begin_regime(self, began: int) -> None:

@@ -33,7 +33,7 @@ def busiest(figures: Floats, count: int) -> tuple[Integers, Floats]:
     floors = np.sort(figures, axis=1)[:, -count - 1]
     return np.flatnonzero((figures > floors[:, None]).any(axis=0)), floors
 
-# %% ../../nbs/5-beyond/1-monitor/04_node_volumes.ipynb #010f3692
+# %% ../../nbs/5-beyond/1-monitor/04_node_volumes.ipynb #9719c611
 _LARGEST_AMOUNT = 1e60  # the root of a sum of such amounts still fits a 32-bit float
 
 
@@ -60,11 +60,14 @@ def _node_figures(snapshot: Snapshot) -> tuple[Integers, Floats]:
 
 def tally(snapshot: Snapshot, *, by_node: bool = True, signed: bool = False) -> Integers:
     "The volume of a snapshot and the figures of its busiest nodes. `Tally.read` takes it apart."
-    with np.errstate(over="ignore"):
-        volume = min(snapshot.volume, _LARGEST_AMOUNT)
-        negative = 0.0
-        if signed and snapshot.weight is not None and volume:
-            negative = min(-snapshot.weight.clip(max=0).sum() / volume, 1.0)
+    negative = 0.0
+    if snapshot.weight is None:
+        volume = snapshot.volume
+    else:
+        amounts = np.minimum(snapshot.link_volumes(), _LARGEST_AMOUNT)
+        volume = float(amounts.sum())
+        if signed and volume:
+            negative = min(amounts[snapshot.weight < 0].sum() / volume, 1.0)
     totals = volume, snapshot.n_edges, negative
     if not (by_node and snapshot.n_edges):
         return np.array(_Head(*totals), np.float64).view(np.int64)
@@ -101,7 +104,7 @@ class Tally(NamedTuple):
         names = text.split("\0")[:count]
         return cls(*head[:3], names, figures, floors, bool(head.numbered))
 
-# %% ../../nbs/5-beyond/1-monitor/04_node_volumes.ipynb #f27568ad
+# %% ../../nbs/5-beyond/1-monitor/04_node_volumes.ipynb #3ad6a47c
 _COUNTING_NOISE = 0.25  # the variance of the root of a count
 _RELATIVE_NOISE = 0.05
 _SURE = 3.0  # standard deviations: a larger error teaches no more, and names its node
@@ -109,17 +112,17 @@ _SURE = 3.0  # standard deviations: a larger error teaches no more, and names it
 
 @jit_in_place
 def _node_errors(
-    roots: Any, now: int, rows: Integers, n_recent: int, scales: Floats, floors: Floats, out: Any
+    roots: Any, now: int, rows: Integers, ends: Any, scales: Floats, floors: Floats, out: Any
 ) -> None:
-    "Write each root's error and expected value. `rows` lists recent snapshots, then the peers."
+    "Write each root's error and expected value. `ends` divides the guides' `rows` into groups."
     errors, expected, work = out
     for measure in range(2):
         floor = sqrt(floors[measure])
         for slot in range(roots.shape[1]):
             root = max(np.float64(roots[now, slot, measure]), floor)
             low, high = np.inf, floor
-            for group in range(2):
-                first, stop = (n_recent, len(rows)) if group else (0, n_recent)
+            for group in range(len(ends) - 1):
+                first, stop = ends[group], ends[group + 1]
                 if stop == first or low <= root <= high:
                     continue
                 zeros = 0
@@ -179,7 +182,7 @@ def _sum_up(
         stays_low = max(stays_low, -total / RECENT_ERRORS)
     return sqrt(length), floods, scans, drops, stays_low
 
-# %% ../../nbs/5-beyond/1-monitor/04_node_volumes.ipynb #d4608dce
+# %% ../../nbs/5-beyond/1-monitor/04_node_volumes.ipynb #14b76be8
 _CELLS = 2**20  # snapshots times slots, at most, unless that leaves too few slots: 8 MB
 _FADING = 0.97  # a node's past activity halves in 23 snapshots
 _NAMED = 5  # nodes at most
@@ -270,17 +273,24 @@ class NodeTable:
         self.errors[0] = 0
 
     def judge(
-        self, index: int, guides: Integers, n_recent: int, scales: Floats, unit: float, rate: float
+        self,
+        index: int,
+        guides: Integers,
+        ends: tuple[int, ...],
+        scales: Floats,
+        unit: float,
+        rate: float,
     ) -> NodeErrors:
-        """Compare snapshot `index` with its guides, the recent ones first, and learn at `rate`.
+        """Compare snapshot `index` with its guides, and learn at `rate`.
 
+        Each group of guides, from one of `ends` to the next, gives a forecast.
         `scales` bring the roots of each guide to today's totals. `unit` is the volume of an edge.
         """
         span = self.roots.span
         squares, expected = np.empty((2, *self.noise.shape))
         out = squares, expected, np.empty(len(guides))
         floors = self.floors[index]
-        _node_errors(self.roots.rows, index % span, guides % span, n_recent, scales, floors, out)
+        _node_errors(self.roots.rows, index % span, guides % span, ends, scales, floors, out)
         found = _sum_up(squares, expected, self.noise, self.errors, unit)
         self.noise += rate * (squares - self.noise)
         return NodeErrors(*found)

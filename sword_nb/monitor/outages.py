@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['LEAST_SLIDE', 'last_run', 'run_evidence', 'Outages', 'Slide', 'Slides']
 
-# %% ../../nbs/5-beyond/1-monitor/12_outages_and_slides.ipynb #1e33bdcc
+# %% ../../nbs/5-beyond/1-monitor/12_outages_and_slides.ipynb #be386709
 from dataclasses import dataclass
-from math import ceil, isnan, log, nan
+from math import ceil, exp, isnan, log, nan
 from statistics import NormalDist
 from sys import float_info
 from typing import NamedTuple
@@ -45,7 +45,7 @@ def run_evidence(empty: Floats) -> float:
     chance = begins * np.prod((_PRIOR * share + stays + steps) / (_PRIOR + count + steps))
     return max(-NormalDist().inv_cdf(max(chance, float_info.min)), 0.0)
 
-# %% ../../nbs/5-beyond/1-monitor/12_outages_and_slides.ipynb #5e8b9024
+# %% ../../nbs/5-beyond/1-monitor/12_outages_and_slides.ipynb #be8e2ad5
 @dataclass
 class Outages:
     "Which of the latest snapshots were empty."
@@ -57,7 +57,7 @@ class Outages:
         "Whether a snapshot's peers give reason to expect links."
         lags = time.lags(index, time.oldest)[:ENOUGH_PEERS]
         if not lags:
-            return not time.day
+            return time.cycle == 1
         least = FEW_EDGES if time.day else 1
         return not any(series.plain[index - lag][ROW["edges"]] < least for lag in lags)
 
@@ -71,16 +71,16 @@ class Outages:
         if self.is_stopped:
             latest = series.plain.latest(time.now, SHORTEST)[:, ROW["empty"]]
             return 0.0 if latest.any() else threshold, SHORTEST
-        empty = self.empty.latest(time.now, len(time.times))
-        if isnan(empty[-1]) or not np.count_nonzero(empty == 1):
+        if isnan(self.empty[time.now]) or not np.count_nonzero(self.empty.rows == 1):
             return 0.0, 0
+        empty = self.empty.latest(time.now, len(time.times))
         known = np.flatnonzero(~np.isnan(empty))[-MEMORY:]
         length = len(empty) - int(known[-last_run(empty[known])])
         if length > time.now - time.start:  # the regime began with it
             return 0.0, 0
         return run_evidence(empty[known]), length
 
-# %% ../../nbs/5-beyond/1-monitor/12_outages_and_slides.ipynb #d2cd7802
+# %% ../../nbs/5-beyond/1-monitor/12_outages_and_slides.ipynb #cc8cf810
 _BLOCK, _BLOCKS = 7, 12  # the least length of a block, and how many are compared
 LEAST_SLIDE = log(1.7)
 
@@ -119,6 +119,9 @@ class Slides:
     def find(self, time: Timeline, habits: Habits) -> Slide | None:
         "The slide that ends at the newest snapshot, if there is one."
         if time.now % (time.day or 2):  # a slide is slow
+            return None
+        volumes = habits.volumes.rows
+        if volumes.max() < exp(LEAST_SLIDE) * volumes.min():
             return None
         length = time.cycle * ceil(_BLOCK / time.cycle)
         blocks = self._blocks(time, habits, length)

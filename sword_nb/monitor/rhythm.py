@@ -19,7 +19,7 @@ from ..core.calendar import DAY, HOUR, Calendar
 from ..kernels.arrays import Floats, Integers
 from ..kernels.compiled import jit_in_place
 
-# %% ../../nbs/5-beyond/1-monitor/03_rhythm.ipynb #7a05d14b
+# %% ../../nbs/5-beyond/1-monitor/03_rhythm.ipynb #d023b162
 class Ring:
     "A row for each of the latest snapshots, looked up by the snapshot's index."
 
@@ -33,7 +33,9 @@ class Ring:
         return cls(np.full(shape, value))
 
     def __getitem__(self, index: int | Integers) -> Any:
-        return self.rows[index % self.span]
+        if isinstance(index, int):
+            return self.rows[index % self.span]
+        return self.rows.take(index % self.span, axis=0)
 
     def __setitem__(self, index: int | Integers, value: Any) -> None:
         self.rows[index % self.span] = value
@@ -45,7 +47,7 @@ class Ring:
             return self.rows[stop - count : stop].copy()
         return np.concatenate([self.rows[stop - count :], self.rows[:stop]])
 
-# %% ../../nbs/5-beyond/1-monitor/03_rhythm.ipynb #777c87f6
+# %% ../../nbs/5-beyond/1-monitor/03_rhythm.ipynb #9cf301bc
 MEMORY = 100  # snapshots, at least, that the monitor learns from
 RECENT = 6  # snapshots, or short cycles, that say what is usual
 ENOUGH_PEERS = 3
@@ -139,9 +141,12 @@ class Timeline:
         corrected = []
         for lag in lags:
             then = self.time_of(index - lag)
-            on_the_wall = now.replace(tzinfo=None) - then.replace(tzinfo=None)
-            shift = on_the_wall - (now - then) if then.tzinfo and on_the_wall % DAY else 0 * DAY
-            corrected.append(lag - round(shift * self.day / DAY))
+            shift = 0
+            if isinstance(then, datetime) and then.tzinfo:
+                on_the_wall = now.replace(tzinfo=None) - then.replace(tzinfo=None)
+                if on_the_wall % DAY:
+                    shift = round((on_the_wall - (now - then)) * self.day / DAY)
+            corrected.append(lag - shift)
         return corrected
 
     def lags(self, index: int, since: int) -> list[int]:

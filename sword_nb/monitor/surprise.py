@@ -6,20 +6,20 @@
 __all__ = ['SYMPTOMS', 'PLACE', 'LESSONS', 'HIGH', 'RARE_MARGIN', 'SURE_MARGIN', 'COUNTING_MARGIN', 'YOUTH', 'WARMUP', 'GROSS',
            'DAILY_SWING', 'THINNEST', 'FEW_EDGES', 'UNJUDGED', 'Symptom', 'Bars', 'bars_of', 'Surprise', 'Habits']
 
-# %% ../../nbs/5-beyond/1-monitor/05_surprise.ipynb #cc93973c
+# %% ../../nbs/5-beyond/1-monitor/05_surprise.ipynb #70f9ac9d
 from dataclasses import dataclass
 from datetime import datetime
 from math import exp, hypot, isnan, log, nan, sqrt
-from sys import float_info
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ..kernels.arrays import Floats, Integers
+from ..kernels.compiled import jit_in_place
 from .nodes import RECENT_ERRORS, NodeErrors, NodeTable, Tally
 from .rhythm import ENOUGH_PEERS, MEMORY, RECENT, Ring, Timeline, forecasts
 
-# %% ../../nbs/5-beyond/1-monitor/05_surprise.ipynb #7ef7f84f
+# %% ../../nbs/5-beyond/1-monitor/05_surprise.ipynb #d685e1b7
 class Symptom(NamedTuple):
     "One way in which a snapshot can be out of the ordinary."
 
@@ -46,16 +46,17 @@ PLACE = {symptom.name: place for place, symptom in enumerate(SYMPTOMS)}
 # What is remembered of each snapshot's errors: the symptoms, and two errors in either direction.
 LESSONS = (*PLACE, "volume", "edges")
 _FALLS = [PLACE["volume falls"], PLACE["edges fall"]]
-_NOISES = [LESSONS.index(s.feature if s.feature in LESSONS else s.name) for s in SYMPTOMS]
-_OF_A_TOTAL = [symptom.feature not in ("nodes", "wiring") for symptom in SYMPTOMS]
+_NOISES = np.array([LESSONS.index(s.feature if s.feature in LESSONS else s.name) for s in SYMPTOMS])
+_OF_A_TOTAL = np.array([symptom.feature not in ("nodes", "wiring") for symptom in SYMPTOMS])
+_MARGINS = np.array([symptom.margin for symptom in SYMPTOMS])
+_LEAST = np.array([symptom.least for symptom in SYMPTOMS])
 
-# %% ../../nbs/5-beyond/1-monitor/05_surprise.ipynb #0d12bd16
+# %% ../../nbs/5-beyond/1-monitor/05_surprise.ipynb #898d47aa
 HIGH, _RARE = 0.85, 0.97  # quantiles of the past errors
 RARE_MARGIN = 1.4
 SURE_MARGIN = 2.6  # 3.7 standard deviations of normal noise
-COUNTING_MARGIN = 3.0
+COUNTING_MARGIN = 3.5
 YOUTH = 4  # with this many past errors the margins are doubled
-_NEVER = float_info.max / 100  # an error that no snapshot reaches
 _FEW_ERRORS = 12  # with fewer, the bars are not to be relied on
 
 
@@ -67,31 +68,41 @@ class Bars(NamedTuple):
 
     def surprise(self, errors: Floats) -> Floats:
         "0 up to the usual error, and 1 at the bar."
-        return np.asarray(np.maximum(errors - self.usual, 0) / (self.far - self.usual))
+        return np.asarray(np.maximum(errors - self.usual, 0.0) / (self.far - self.usual))
+
+
+@jit_in_place
+def _write_bars(ranked: Floats, counting: float, margins: Any, usual: Floats, far: Floats) -> None:
+    "`ranked` holds the past errors, each column sorted. Those that are not known come last."
+    rare_margin, sure_margin, counting_margin, young = margins
+    for place in range(len(far)):
+        count = len(ranked)
+        while count and isnan(ranked[count - 1, place]):  # an older state lacks some symptoms
+            count -= 1
+        if count < min(len(ranked), _FEW_ERRORS):
+            usual[place], far[place] = 0, np.inf
+            continue
+        youth = 1 + young / count
+        middle = ranked[count // 2, _NOISES[place]]
+        high = ranked[int(HIGH * (count - 1) + 0.5), _NOISES[place]]
+        bar = middle + youth * _MARGINS[place] * (high - middle)
+        bar = max(bar, rare_margin * ranked[int(_RARE * count - 1), place])
+        least = _LEAST[place]
+        if _OF_A_TOTAL[place]:
+            least = hypot(least, counting_margin * counting)
+            bar = max(bar, min(youth * sure_margin * (high + counting), log(2)))
+        usual[place] = ranked[count // 2, place]
+        far[place] = max(bar, least)
 
 
 def bars_of(lessons: Floats, counting: float = 0.0, caution: float = 1.0) -> Bars:
     "The bars that follow from a table of past errors, with a column for each of `LESSONS`."
-    count = len(lessons)
-    youth = 1 + YOUTH / count
-    ranks = [count // 2, round(HIGH * (count - 1)), int(_RARE * count - 1)]
-    ranked = np.sort(lessons, axis=0)
-    for column in np.flatnonzero(np.isnan(ranked[-1])):  # a symptom that an older state lacks
-        known = ranked[~np.isnan(ranked[:, column]), column]
-        is_enough = len(known) >= _FEW_ERRORS
-        ranked[:, column] = known[np.arange(count) * len(known) // count] if is_enough else _NEVER
-    middles, highs, rares = ranked[ranks].tolist()
-    bars = []
-    for symptom, column, rare, is_total in zip(SYMPTOMS, _NOISES, rares, _OF_A_TOTAL):
-        middle, high, least = middles[column], highs[column], symptom.least
-        if is_total:
-            sure = min(youth * SURE_MARGIN * (high + counting), log(2))
-            least = max(hypot(least, COUNTING_MARGIN * counting), sure)
-        spread = middle + youth * symptom.margin * (high - middle)
-        bars.append(max(RARE_MARGIN * rare, spread, least))
-    return Bars(np.array(middles[: len(SYMPTOMS)]), caution * np.array(bars))
+    usual, far = np.empty(len(SYMPTOMS)), np.empty(len(SYMPTOMS))
+    margins = float(RARE_MARGIN), float(SURE_MARGIN), float(COUNTING_MARGIN), float(YOUTH)
+    _write_bars(np.sort(lessons, axis=0), counting, margins, usual, far)
+    return Bars(usual, far if caution == 1 else caution * far)
 
-# %% ../../nbs/5-beyond/1-monitor/05_surprise.ipynb #4d656442
+# %% ../../nbs/5-beyond/1-monitor/05_surprise.ipynb #0042f8aa
 WARMUP = 9  # the index of the tenth snapshot, the first that can be a finding
 GROSS, DAILY_SWING = log(3), log(20)
 THINNEST = 1 / 3  # of the present volume: a thinner snapshot is no guide to the nodes
@@ -111,7 +122,7 @@ class Surprise(NamedTuple):
     @property
     def largest(self) -> float:
         "The surprise of the snapshot as a whole."
-        return float(self.symptoms.max())
+        return float(max(self.symptoms.tolist()))
 
 
 UNJUDGED = Surprise(np.full(len(SYMPTOMS), nan))
@@ -128,7 +139,7 @@ class _Error(NamedTuple):
 class _Errors(NamedTuple):
     "How a snapshot differs from its forecasts."
 
-    sizes: Floats  # for each of SYMPTOMS
+    sizes: Floats  # for each of SYMPTOMS; negative where it points the other way
     lessons: Floats  # for each of LESSONS
     level: float  # the expected logarithm of the edges
     volume: float  # the expected volume
@@ -206,13 +217,13 @@ class Habits:
         return surprise
 
     def _follow_unit(self, calm: Integers, counted: Tally) -> None:
-        if volume := float(self.volumes[calm].sum()):
-            self.unit = volume / float(self.edges[calm].sum())
+        if volume := sum(self.volumes[calm].tolist()):
+            self.unit = volume / sum(self.edges[calm].tolist())
         elif counted.volume:
             self.unit = counted.volume / counted.edges
 
     def _lags(self, time: Timeline) -> Integers:
-        lags = sorted({*time.lags(time.now, self.since), *self.peer_since_change(time)})
+        lags = sorted({*time.lags(time.now, self.since), *self.lag_since_change(time)})
         return np.array([lag for lag in lags if self.volumes[time.now - lag] >= 0], np.int64)
 
     def _judge(
@@ -250,7 +261,9 @@ class Habits:
         sizes = [volume.judged, -volume.judged, -edges.judged, *others]
         lessons = [volume.learned, -volume.learned, -edges.learned, *others]
         lessons += [abs(volume.learned), abs(edges.learned)]
-        return _Errors(np.maximum(sizes, 0), np.maximum(lessons, 0), edges.expected, expected)
+        return _Errors(
+            np.array(sizes), np.maximum(np.array(lessons), 0.0), edges.expected, expected
+        )
 
     def _error(self, rows: Floats, time: Timeline, recent: Integers, lags: Integers) -> _Error:
         y = Ring(rows)
@@ -267,7 +280,7 @@ class Habits:
     def _turn(self, time: Timeline, recent: Integers, lags: Integers) -> float:
         "The error in the negative share, on a scale where a share of m edges wobbles by 1/√m."
         shares = self.negative_shares
-        if not (shares[time.now] or shares[recent].any()):
+        if not np.count_nonzero(shares.rows > 0):
             return 0.0
         error = self._error(2 * np.arcsin(np.sqrt(shares.rows)), time, recent, lags).judged
         return 0.0 if isnan(error) else abs(error)
@@ -277,15 +290,20 @@ class Habits:
     ) -> NodeErrors:
         now = time.now
         volume = self.volumes[now]
-        recent = calm[self.volumes[calm] > THINNEST * min(volume, expected)][:RECENT]
-        peers = now - lags
-        guides = np.concatenate([recent, self.nodes_peers(time, peers[self.volumes[peers] > 0])])
+        guides = recent = calm[self.volumes[calm] > THINNEST * min(volume, expected)][:RECENT]
+        newer = 0
+        if len(lags):
+            peers = now - lags
+            peers = peers[self.volumes[peers] > 0]
+            guides = np.concatenate([recent, peers])
+            newer = self.peers_since_change(time, peers)
         if not (volume and len(guides)):
             return NodeErrors()
         scales = np.empty((len(guides), 2))
         scales[:, 0] = volume / self.volumes[guides]
         scales[:, 1] = self.edges[now] / self.edges[guides]
-        return self.nodes.judge(now, guides, len(recent), np.sqrt(scales), self.unit, rate)
+        ends = 0, len(recent), len(recent) + newer, len(guides)
+        return self.nodes.judge(now, guides, ends, np.sqrt(scales), self.unit, rate)
 
     def returns(self, time: Timeline, lags: Integers, symptoms: Floats, bars: Bars) -> bool:
         "Whether a young regime is over, since the snapshot is ordinary by the one before it."
@@ -311,13 +329,13 @@ class Habits:
             return [by_both]
         return [by_peers if isnan(by_both) else by_both, by_level]
 
-    def peer_since_change(self, time: Timeline) -> list[int]:
+    def lag_since_change(self, time: Timeline) -> list[int]:
         "An hourly stream need not wait a week for a peer of its new regime."
         return time.lags(time.now, time.start)[:1] if time.day and time.start > self.since else []
 
-    def nodes_peers(self, time: Timeline, peers: Integers) -> Integers:
-        "What the nodes did before a change is no guide, once there is another."
-        return peers[peers >= time.start] if len(peers) and peers[0] >= time.start else peers
+    def peers_since_change(self, time: Timeline, peers: Integers) -> int:
+        "So many of the nearest peers give the nodes a forecast of their own."
+        return sum(peer >= time.start for peer in peers.tolist())
 
     def twins(self, time: Timeline, lags: Integers) -> list[int]:
         "In an hourly stream it is little news to look like the last like day, or the last week."
@@ -330,8 +348,8 @@ class Habits:
         "Where no rhythm explains them, a few empty snapshots say nothing about the level."
         if time.cycle > 1:
             return calm
-        edges = self.edges[calm]
-        return calm[edges > 0] if any(edges[:RECENT].tolist()) else calm
+        latest = self.edges[calm[:RECENT]].tolist()
+        return calm[self.edges[calm] > 0] if any(latest) and not all(latest) else calm
 
     def held_back(self, time: Timeline) -> int:
         "So many snapshots do not count yet, or the start of an event would raise its own bar."
@@ -339,14 +357,12 @@ class Habits:
 
     def alike(self, time: Timeline, level: float) -> Integers:
         "The rows of the past errors that set the bars of a snapshot expected at `level`."
-        unlike = Ring(np.abs(self.levels.rows - level))
-        for ago in range(self.held_back(time)):
-            unlike[time.now - 1 - ago] = nan
-        known = np.flatnonzero(unlike.rows >= 0)
+        unlike = np.abs(self.levels.rows - level)
+        for index in range(time.now - self.held_back(time), time.now):
+            unlike[index % len(unlike)] = nan
+        [known] = (unlike >= 0).nonzero()
         count = self.enough_errors(time, len(known))
-        if count >= len(known):
-            return known
-        return known[unlike.rows[known].argsort(kind="stable")[:count]]
+        return known[unlike[known].argsort(kind="stable")[:count]] if count < len(known) else known
 
     def enough_errors(self, time: Timeline, known: int) -> int:
         "In an hourly stream only a quarter of the hours are like any one."
