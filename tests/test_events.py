@@ -10,8 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sword_nb as sw
-from sword_nb.findings.finding import FeatureChange, Finding
-from sword_nb.findings.ranking import Course, find_events
+from sword_nb.findings.finding import Course, FeatureChange, Finding, find_events
 from sword_nb.pipeline import reports
 
 DAYS = pd.date_range("2024-01-01", periods=110, tz="Europe/Oslo")

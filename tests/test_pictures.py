@@ -17,8 +17,7 @@ from hypothesis import strategies as st
 from matplotlib.dates import date2num
 
 import sword_nb as sw
-from sword_nb.findings.finding import Finding
-from sword_nb.findings.ranking import peaks
+from sword_nb.findings.finding import Finding, peaks
 from sword_nb.pictures.change_plot import compared_snapshots
 from sword_nb.pictures.overview import plot_overview
 from sword_nb.pictures.story import Story

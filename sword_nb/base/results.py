@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Step', 'Result']
 
-# %% ../../nbs/6-internals/base/02_results.ipynb #cd4bfcd0
+# %% ../../nbs/6-internals/base/02_results.ipynb #b62e8504
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -20,16 +20,16 @@ from ..core.calendar import format_times as format_times
 from ..core.checks import whole_number
 from ..core.graphs import Graph
 from ..core.text import counted, printable
-from ..findings.finding import Finding
-from ..findings.movers import named_nodes
-from sword_nb.findings.ranking import (
+from sword_nb.findings.finding import (
     Course,
     Event,
+    Finding,
     Peak,
     find_events,
     most_severe,
     ranked_movements,
 )
+from ..findings.movers import named_nodes
 from ..findings.wording import events_sentence, number_text
 from ..kernels.arrays import Floats
 from ..pictures.change_plot import comparison_at, describe

@@ -7,7 +7,7 @@ __all__ = ['SHAPES', 'Move', 'number_text', 'figures', 'shorten', 'node_text', '
            'move_text', 'feature_clause', 'pair_text', 'link_text', 'nodes_sentence', 'links_sentence',
            'events_sentence']
 
-# %% ../../nbs/6-internals/findings/05_wording.ipynb #1bcaf320
+# %% ../../nbs/6-internals/findings/05_wording.ipynb #519c1d81
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
@@ -16,8 +16,7 @@ from typing import Any
 
 from ..core.calendar import DAY, MINUTE, WEEK, Calendar, as_datetime
 from ..core.text import counted, printable
-from .finding import FeatureChange, LinkChange, NodeChange, Sides
-from .ranking import Event
+from .finding import Event, FeatureChange, LinkChange, NodeChange, Sides
 
 # %% ../../nbs/6-internals/findings/05_wording.ipynb #9472a08e
 _LARGE_NUMBERS = {1e12: "trillion", 1e9: "billion", 1e6: "million"}

@@ -6,16 +6,15 @@
 __all__ = ['MARKS', 'Mark', 'draw_finding_lines', 'draw_markers', 'against_habit', 'side_legend', 'draw_overview',
            'plot_overview']
 
-# %% ../../nbs/6-internals/pictures/03_overview.ipynb #e08cf26f
+# %% ../../nbs/6-internals/pictures/03_overview.ipynb #d95655ac
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..findings.finding import Finding, strongest_first
+from ..findings.finding import Event, Finding, most_severe, strongest_first
 from ..findings.history import moving_nodes, node_series
-from ..findings.ranking import Event, most_severe
 from ..findings.wording import number_text
 from ..kernels.arrays import Floats
 from .story import Story, TimeAxis, draw_time_axis

@@ -6,7 +6,7 @@
 __all__ = ['Picture', 'blank_figure', 'images', 'text_rows', 'render', 'check_output_path', 'check_report_path', 'report_page',
            'Illustrated', 'html_summary']
 
-# %% ../../nbs/6-internals/pictures/07_report.ipynb #b72e969a
+# %% ../../nbs/6-internals/pictures/07_report.ipynb #68fe8bee
 import base64
 import copy
 import html
@@ -22,8 +22,7 @@ import numpy as np
 from ..core.calendar import format_times
 from ..core.graphs import Graph
 from ..core.text import counted, printable
-from ..findings.finding import Finding, strongest_first
-from ..findings.ranking import Event, most_severe
+from ..findings.finding import Event, Finding, most_severe, strongest_first
 from ..findings.wording import both_figures, events_sentence, number_text
 from sword_nb.pictures.change_plot import (
     PANE_HEIGHT,

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['TimeAxis', 'snapshot_index', 'draw_time_axis', 'Panel', 'Story']
 
-# %% ../../nbs/6-internals/pictures/02_story.ipynb #c8cf0bd5
+# %% ../../nbs/6-internals/pictures/02_story.ipynb #0ea8200f
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -17,9 +17,8 @@ import numpy as np
 from ..core.calendar import Calendar, as_datetime, index_at
 from ..core.graphs import Graph, is_graph
 from ..core.streams import as_snapshots
-from ..findings.finding import Finding
+from ..findings.finding import Event, Finding
 from ..findings.history import History, align, total_volumes
-from ..findings.ranking import Event
 from ..findings.wording import TimeWords, date_text
 from ..kernels.arrays import Floats
 from .style import plot_text
