@@ -12,7 +12,7 @@ from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-# %% ../nbs/6-internals/01_old_paths.ipynb #f1743e3b
+# %% ../nbs/6-internals/01_old_paths.ipynb #bd758b76
 MOVED_MODULES = {
     "baselines.hamming": "baselines.controls",
     "checkpoints": "registry",
@@ -34,6 +34,7 @@ MOVED_MODULES = {
     "evaluation.budgets": "evaluation.grids",
     "evaluation.validation": "evaluation.chance",
     "moments": "method.moments",
+    "monitor.result": "monitor.explanation",
     "monitor.streams": "synthetic.steady",
     "pipeline.delivery": "nightly.delivery",
     "pipeline.live": "nightly.live",

@@ -273,7 +273,9 @@ def cluster_of_gaps(rng):
 
 @case("held back", seed=6)
 def decline_over_three_days(rng):
-    return Case(scaled(rng, [1] * 25 + [0.8, 0.8, 0.74], noise=0.02), lambda result: result.incidents)
+    return Case(
+        scaled(rng, [1] * 25 + [0.8, 0.8, 0.74], noise=0.02), lambda result: result.incidents
+    )
 
 
 @case("lulls")
