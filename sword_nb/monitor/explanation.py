@@ -232,7 +232,7 @@ class LinkEvidence:
         blamed = [(self.node(name), roles.negative) for name, roles in each if roles]
         return max((one for one in blamed if one[1]), key=lambda one: one[1], default=None)
 
-# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #dbdd282d
+# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #6a9a0efc
 _NEARLY_ALL = 0.85
 _LARGE_PART = 1 / 3
 
@@ -260,15 +260,14 @@ def _nodes(count: float) -> str:
 
 def _deeds(change: NodeChange, roles: Roles) -> str:
     "What a node sent and received."
-    by_volume = change.measure == "volume"
-    sent = f"sent {number_text(roles.sent)}" if by_volume else "sent"
-    received = f"received {number_text(roles.received)}" if by_volume else "received"
-    if by_volume and roles.negative:
-        received += f" ({number_text(roles.negative)} of it negative)"
     deeds = {
-        "source": f"{sent} to {_nodes(roles.targets)}",
-        "target": f"{received} from {_nodes(roles.sources)}",
+        "source": f"sent to {_nodes(roles.targets)}",
+        "target": f"received from {_nodes(roles.sources)}",
     }
+    if change.measure == "volume":
+        hostile = f", {number_text(roles.negative)} of it negative" if roles.negative else ""
+        deeds["source"] += f" ({number_text(roles.sent)} in all)"
+        deeds["target"] += f" ({number_text(roles.received)} in all{hostile})"
     role = _main_role(change, roles)
     return deeds[role] if role else " and ".join(deeds.values())
 
@@ -354,7 +353,7 @@ def _ranked_changes(seen: Observation) -> list[FeatureChange]:
 
     return sorted(changes or counts.values(), key=rank)
 
-# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #9feb7ece
+# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #106bcbdb
 _MOST_OF_IT = 0.5
 _LINKS_QUOTED = 3
 _CALENDAR_TIMES = 3  # earlier times, from which the step is read
@@ -517,7 +516,7 @@ class _Telling:
             or self.tell_new_partners(_MANY_NEW)
             or self.tell_links()
         )
-        if not is_told and not self.nodes and self.evidence:
+        if not (is_told or self.nodes) and self.evidence and self.evidence.is_whole:
             self.remarks.append("No single node or link stands out.")
 
     def tell_a_count(self) -> None:
