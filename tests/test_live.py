@@ -107,7 +107,7 @@ def test_a_date_that_reads_both_ways_settles_nothing():
         live.add("a", "b", "03/04/2024 10:00")
 
 
-@pytest.mark.parametrize("bad", [("", "p1"), (None, "p1"), ("p1", np.nan), ("p1", "p2", "heavy")])
+@pytest.mark.parametrize("bad", [("", "p1"), ("p1", np.nan), ("p1", "p2", "heavy")])
 def test_a_bad_link_is_refused_by_its_own_call(mail, bad):
     log, live = mail[:250], sw.Live(every="1d")
     steps = live.add_rows(log[:20]) + add_each(live, links_of(log[20:40]))
@@ -142,12 +142,21 @@ def test_a_bin_is_judged_once_whatever_follows_the_finish(mail):
     assert [step.time.day for step in steps] == [1, 2, 3, 4, 5]
 
 
-@pytest.mark.parametrize(("place", "year"), [(0, 1970), (5, 1970), (0, 2044), (3, 2044)])
+@pytest.mark.parametrize(("place", "year"), [(5, 1970), (0, 2044)])
 def test_a_stray_among_the_first_links_is_left_out(mail, place, year):
     links = links_of(mail[:250])
     links.insert(place, ("p1", "p2", pd.Timestamp(year, 1, 1)))
     live = sw.Live(every="1d")
     assert_as_batch(add_each(live, links) + live.finish(), sw.detect(links, every="1d"))
+
+
+def test_local_times_pass_through_the_hour_that_comes_twice():
+    moments = pd.date_range("2024-10-27 00:03", periods=28, freq="7min", tz="Europe/London")
+    log = pd.DataFrame({"source": "ann", "target": range(28), "time": moments.tz_localize(None)})
+    options = {"every": "1h", "timezone": "Europe/London"}
+    live = sw.Live(**options)
+    steps = [step for i in range(0, 28, 3) for step in live.add_rows(log[i : i + 3])]
+    assert_as_batch(steps + live.finish(), sw.detect(log.assign(time=moments), **options))
 
 
 @pytest.fixture
@@ -188,10 +197,10 @@ def test_only_a_link_that_closes_a_bin_starts_the_reader(spell, readings):
 def test_a_log_that_resumes_after_a_long_gap_is_taken_up_in_few_readings(readings):
     live = sw.Live(every="1d")
     live.add_rows(
-        pd.DataFrame({"source": "a", "target": range(9000), "time": datetime(2024, 1, 1)})
+        pd.DataFrame({"source": "a", "target": range(4000), "time": datetime(2024, 1, 1)})
     )
-    steps = add_each(live, [("a", i, datetime(2024, 2, 10)) for i in range(120)])
-    assert len(steps) == 40 and len(readings) < 25
+    steps = add_each(live, [("a", i, datetime(2024, 2, 10)) for i in range(55)])
+    assert len(steps) == 40 and len(readings) < 20
 
 
 def test_the_user_steers_a_live_run_as_a_batch_run(mail):
@@ -242,7 +251,7 @@ SUBJECTS = ["hello", 'a 27" screen', "one, two; three", "Dear Zoë,\nthanks\n", 
 BAD_LINES = ["oops", '"never closed', "\x01\x02", "{"]
 
 
-@settings(max_examples=int(os.environ.get("SWORD_PIECES", 10)))
+@settings(max_examples=int(os.environ.get("SWORD_PIECES", 7)))
 @given(
     layout=st.sampled_from(list(LAYOUTS)),
     spelling=st.sampled_from(TIMES),

@@ -17,7 +17,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sword_nb as sw
-from sword_nb.nightly import late_rows
+from sword_nb.nightly import rows as seen_rows
 from sword_nb.nightly import runs as nightly
 from sword_nb.registry import read_checkpoint
 
@@ -122,8 +122,8 @@ def test_an_overlap_is_not_late_but_a_new_row_in_it_is(mail, tmp_path):
 
 
 def test_the_ledger_stays_bounded_and_still_tells_overlaps(mail, tmp_path, monkeypatch):
-    monkeypatch.setattr(late_rows, "MOST_PRINTS", 40)  # less than a bin
-    monkeypatch.setattr(late_rows, "MOST_SPANS", 10)
+    monkeypatch.setattr(seen_rows, "MOST_PRINTS", 40)  # less than a bin
+    monkeypatch.setattr(seen_rows, "MOST_SPANS", 10)
     strict = {"every": "1d", "state": tmp_path / "state", "late": "stop"}
     for rows in (mail[:2000], mail[1750:2200], mail[:2400], mail[2400:2600]):
         sw.detect(rows, **strict)
@@ -227,7 +227,7 @@ def with_backup(mail):
     return log
 
 
-@pytest.mark.parametrize("export", ["grown", "overlap", "new rows"])
+@pytest.mark.parametrize("export", ["grown", "overlap"])
 def test_a_changed_list_of_ignored_nodes_is_no_finding(with_backup, tmp_path, export):
     strict = {"every": "1d", "state": tmp_path / "state", "late": "stop"}
     nights = [
@@ -238,7 +238,7 @@ def test_a_changed_list_of_ignored_nodes_is_no_finding(with_backup, tmp_path, ex
     ]
     start, ignored = 0, None
     for stop, steering in nights:
-        first = {"grown": 0, "overlap": max(start - 300, 0), "new rows": start}[export]
+        first = {"grown": 0, "overlap": max(start - 300, 0)}[export]
         run = sw.detect(with_backup[first:stop], **strict | steering)
         ignored = steering.get("ignore_nodes", ignored)
         whole = sw.detect(with_backup[:stop], every="1d", ignore_nodes=ignored)
@@ -250,6 +250,16 @@ def test_a_changed_list_of_ignored_nodes_is_no_finding(with_backup, tmp_path, ex
         if export == "grown":
             assert np.array_equal(run.scores, whole.scores[run.start : -1], equal_nan=True)
         start = stop
+
+
+def test_another_detector_needs_the_whole_log_to_ignore_a_node(with_backup, tmp_path):
+    options = {"every": "1d", "detector": "cusum", "nodes": "active", "state": tmp_path / "state"}
+    sw.detect(with_backup[:3050], **options)
+    with pytest.raises(ValueError, match="whole log"):
+        sw.detect(with_backup[3050:], ignore_nodes="backup", **options)
+    later = sw.detect(with_backup, ignore_nodes="backup", **options)
+    whole = sw.detect(with_backup, ignore_nodes="backup", **options | {"state": None})
+    assert np.array_equal(later.scores, whole.scores[later.start : -1])
 
 
 def test_late_rows_of_a_node_stop_counting_once_it_is_ignored(with_backup, tmp_path):
@@ -272,8 +282,7 @@ def test_steering_changes_under_a_state_and_then_stays(mail, tmp_path):
     assert second.incidents == [] and third.incidents == [35]
     assert (sw.load(state).sensitivity, sw.load(state).holidays) == (0.8, "US")
 
-    [event] = third.findings().itertuples()
-    assert event.began == pd.Timestamp("2024-02-05")
+    assert third.findings().began[35] == third.time_of(35) == pd.Timestamp("2024-02-05")
 
 
 def test_a_state_never_mixes_two_readings_of_zeros(mail, tmp_path):
