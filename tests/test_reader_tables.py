@@ -161,6 +161,7 @@ MATRICES = {
         + "1 From a sample"
         + "," * 14
     ),
+    "with its labels last": lambda table: table.assign(who=table.index).to_csv(index=False),
     "with a header alone": lambda table: table.to_csv(index=False),
 }
 
@@ -202,6 +203,19 @@ def test_matrices_as_pandas_saves_them():
         assert [*read(text, time=False)[0].to_networkx().edges] == [*zip("0123", "1234")]
     ratings = pd.DataFrame(np.arange(63).reshape(9, 7) % 5 + 1).to_csv(header=False, index=False)
     assert read(ratings, time=False)[0].n_edges == 63
+
+
+def test_a_log_that_happens_to_be_square_is_no_matrix(tmp_path):
+    rows = "".join(f"{k},{k + 1},{1_700_000_000 + k},7,8,9\n" for k in range(6))
+    assert read(rows).n_nodes == 7
+    for name in "12":
+        (tmp_path / name).write_text("source,target,weight,a,b,c\n" + rows.replace("17000000", ""))
+    assert read_edges(tmp_path).counts.tolist() == [6, 6]
+
+
+def test_a_mailing_list_called_all_is_no_total():
+    rows = "".join(f"{u},{v},2024-01\n" for u in "abcd" for v in ["all", "all", "e"])
+    assert "all" in read("from,to,month\n" + rows).names
 
 
 def test_a_year_and_a_quarter():
@@ -252,6 +266,9 @@ def test_a_log_keeps_its_zeros_and_counts_its_rows():
 def test_what_is_in_doubt_gets_a_note():
     stream = read(long_table("year,y1_state,y2_state,n1,n2", "{y},{u},{v},{h},{w}"))
     assert "'n1' or 'n2'; weight=" in note(stream, "amounts")
+    assert "'value'" in note(read(long_table("year,u,v,value", "{y},{u},{v},{w} kg")), "amounts")
+    with pytest.raises(BadRow, match="line 2"):  # a row of units is not the header
+        read(long_table("year,reporter,partner,value\n,,,t", "{y},{u},{v},{w}"))
     sparse = dict(list(FLOWS.items())[::2]) | {(2016, "Peru", "Union"): 0}
     assert "--zeros drop" in note(
         read(long_table("year,u,v,w", "{y},{u},{v},{w}", sparse)), "zeros"

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['BLANKS', 'FIELDS_LINE', 'NO_AMOUNT', 'TICKS', 'LABEL_ROWS', 'SUMMARY_LINES', 'MAX_COLUMNS', 'split_fields',
            'split_rows', 'is_comment', 'is_decoration', 'cell_kind', 'column_kinds', 'Layout', 'holds_amounts',
-           'label_key', 'label_column', 'find_layout', 'summary_start', 'find_separator']
+           'label_key', 'amount_columns', 'label_column', 'find_layout', 'summary_start', 'find_separator']
 
 # %% ../../nbs/6-internals/reader/07_dialect.ipynb #4ab6d993
 import re
@@ -254,7 +254,7 @@ def _is_data(row: list[str], kinds: list[str]) -> bool:
     fits = any(kind in ("number", "date") and cell_kind(x) == kind for x, kind in zip(row, kinds))
     return fits and len(row) >= len(kinds) - 1 and sum(map(bool, row)) > 1 + (len(kinds) > 2)
 
-# %% ../../nbs/6-internals/reader/07_dialect.ipynb #252ed061
+# %% ../../nbs/6-internals/reader/07_dialect.ipynb #10f76657
 def _names_roles(row: list[str]) -> bool:
     "Whether a row names two ends, or a time among other things, and so is no title."
     timed = len(row) > 2 and all(row) and any(time_rank(cell) in (0, 2) for cell in row)
@@ -268,7 +268,8 @@ def _unnamed_layout(
     width = len(kinds)
     body = [row for row in rows[first:] if len(row) == width]
     full = [i for i in above if _filled(rows[i]) >= max(2, width - 1 - kinds.count("empty"))]
-    named = [i for i in above[-1:] if _names_roles(rows[i])]
+    named = [i for i in above if len(rows[i]) == width and all(end_columns(rows[i]))]
+    named += [i for i in above[-1:] if _names_roles(rows[i])]
     top = (named or full or [first])[-1]
     unnamed = kinds[len(rows[top]) :]  # the kinds of the columns that it is too short for
     fits = len(rows[top]) <= width and (
@@ -287,7 +288,7 @@ def _unnamed_layout(
 def _starts_as_data(row: list[str]) -> bool:
     return cell_kind(row[0].lstrip('"')) in ("number", "date")
 
-# %% ../../nbs/6-internals/reader/07_dialect.ipynb #2e43b176
+# %% ../../nbs/6-internals/reader/07_dialect.ipynb #35313f7c
 NO_AMOUNT = re.compile(r"|[-–—.:…*xX]+|N/?A|n/?a|n\.a\.|NaN|nan|NULL|None|False|FALSE|\(X\)")
 TICKS = ("True", "TRUE")  # each an amount of 1
 
@@ -314,27 +315,31 @@ def _counts_up(cells: Sequence[str]) -> bool:
     return len(numbers) == len(cells) > 3 and all(b == a + 1 for a, b in pairwise(numbers))
 
 
+def amount_columns(label: int, width: int) -> range:
+    "The columns of a matrix that may hold amounts: those after its labels, unless those are last."
+    return range(label + 1, width) or range(label)
+
+
 def label_column(header: Sequence[str], rows: Sequence[Sequence[str]]) -> int | None:
     "The column whose values are the names in `header`, if the table is a labelled matrix."
-    middle = rows[len(rows) // 2] if rows else []
-    if (
-        sum(
-            cell_kind(x) == "number" or x in TICKS or bool(NO_AMOUNT.fullmatch(x))
-            for x in middle[:50]
-        )
-        < 3
-    ):
+    middle = rows[len(rows) // 2][:50] if rows and len(header) > 3 else []
+    amounts = [
+        x for x in middle if cell_kind(x) == "number" or x in TICKS or NO_AMOUNT.fullmatch(x)
+    ]
+    if len(amounts) < 3:
         return None  # as in most logs
     keys = [label_key(name) for name in header]
-    for j in range(min(4, len(header) - 3)):
+    for j in [*range(min(4, len(header) - 3)), len(header) - 1]:
         if as_number(header[j]) is not None and not _counts_up(header[j + 1 :]):
             continue
         names = {row[j] for row in rows[:LABEL_ROWS] if j < len(row)}
         labels = {label_key(name) for name in names if not is_total(name)} - {""}
-        columns = [k for k in range(j + 1, len(header)) if keys[k] in labels]
+        columns = [k for k in amount_columns(j, len(header)) if keys[k] in labels]
         shared = len({keys[k] for k in columns})
         numbered = all(as_number(label) is not None for label in labels)
-        enough = len(labels) if numbered else min(len(labels), len(header) - j - 1) / 2
+        enough = (
+            len(labels) if numbered else min(len(labels), len(amount_columns(j, len(header)))) / 2
+        )
         unique = len(names) == len(rows[:LABEL_ROWS]) or not numbered or j > 0
         if shared >= max(enough, 3) and unique and holds_amounts(rows, columns):
             return j

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['as_links']
 
-# %% ../../nbs/6-internals/reader/13_grids.ipynb #534d33fc
+# %% ../../nbs/6-internals/reader/13_grids.ipynb #355bb308
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from typing import NamedTuple
 from sword_nb.reader.dialect import (
     NO_AMOUNT,
     TICKS,
+    amount_columns,
     column_kinds,
     holds_amounts,
     label_column,
@@ -110,7 +111,7 @@ def _wide(table: Table, options: Options, work: Workspace) -> Table | None:
     melted = _melted(table, names, links, work)
     return replace(melted, roles={"time": time, "weight": weight}, lines=table.careful())
 
-# %% ../../nbs/6-internals/reader/13_grids.ipynb #480e64cf
+# %% ../../nbs/6-internals/reader/13_grids.ipynb #41e334d4
 class _Matrix(NamedTuple):
     "Where a matrix has its names."
 
@@ -141,7 +142,7 @@ def _labelled(table: Table, label: int, work: Workspace) -> _Matrix:
         aside = j in times or is_code(header[j]) or is_measure(header[j]) or kinds[j] == "text"
         return header[j] in labels or bool(header[j] and not aside)
 
-    targets = {j: header[j] for j in range(label + 1, len(header)) if is_node(j)}
+    targets = {j: header[j] for j in amount_columns(label, len(header)) if is_node(j)}
     return _Matrix(targets, label, times[0] if times else None)
 
 
@@ -182,13 +183,25 @@ def _named_lines(table: Table) -> _Matrix | None:
     return _Matrix({j: name for j, name in enumerate(header) if j and name}, 0, two_kinds=True)
 
 
-def _find_matrix(table: Table, is_snapshot: bool, work: Workspace) -> _Matrix | None:
+def _looks_like_log(table: Table) -> bool:
+    "Whether the header names an end, or a few columns of large numbers may be Unix times."
+    width = len(table.types)
+    large = [all((as_number(row[j]) or 0) >= 1e8 for row in table.sample) for j in range(width)]
+    return any(end_columns(table.header or [])) or 0 < sum(large) < 3
+
+
+def _find_matrix(table: Table, options: Options, is_alone: bool, work: Workspace) -> _Matrix | None:
     header, width = table.header or [], len(table.types)
     if (label := label_column(header, table.sample)) is not None:
         return _labelled(table, label, work)
+    untimed = str(options.time).lower() in ("false", "none") and options.time is not None
+    if options.source is not None or not (untimed or options.time is None):
+        return None  # the user has named a column
     if width < 3 or not holds_amounts(table.sample, range(1, width)):
         return None
-    if (any(end_columns(header)) and len(table.sample) != width) or _has_time_column(table, []):
+    is_snapshot = untimed or not is_alone
+    is_square = len(table.sample) == width and _has_empty_diagonal(table.sample)
+    if _has_time_column(table, []) or (not is_square and _looks_like_log(table)):
         return None
     has_corner = bool(header) and not header[0]
     has_names = any(_is_link(x[0]) for x in table.sample) and not holds_amounts(table.sample, [0])
@@ -196,7 +209,7 @@ def _find_matrix(table: Table, is_snapshot: bool, work: Workspace) -> _Matrix | 
         return _named_lines(table) if is_snapshot else None
     return _bare(table, is_snapshot, work)
 
-# %% ../../nbs/6-internals/reader/13_grids.ipynb #bcc988c7
+# %% ../../nbs/6-internals/reader/13_grids.ipynb #e08decd2
 def _matrix_links(table: Table, matrix: _Matrix, work: Workspace) -> Table:
     size, sources = len(matrix.targets), {}
 
@@ -239,8 +252,5 @@ def as_links(table: Table, options: Options, is_alone: bool, work: Workspace) ->
         return table
     if wide := _wide(table, options, work):
         return wide
-    is_snapshot = (
-        not is_alone if options.time is None else str(options.time).lower() in ("false", "none")
-    )
-    matrix = None if options.target is not None else _find_matrix(table, is_snapshot, work)
+    matrix = _find_matrix(table, options, is_alone, work) if options.target is None else None
     return _matrix_links(table, matrix, work) if matrix else table

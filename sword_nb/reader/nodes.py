@@ -190,7 +190,7 @@ def named_sql(links: str) -> str:
         SELECT a.name AS source, b.name AS target, t, w FROM ({links}) AS link
         JOIN spellings AS a ON link.source = a.raw JOIN spellings AS b ON link.target = b.raw"""
 
-# %% ../../nbs/6-internals/reader/15_nodes.ipynb #7d6056f6
+# %% ../../nbs/6-internals/reader/15_nodes.ipynb #d9855a0b
 def keep_listed(links: str, names: Iterable[Any], work: Workspace) -> str:
     "The query `links` without those that have an end which is not among `names`."
     _register_names("fixed", names, work)
@@ -223,11 +223,13 @@ def without_nodes(links: str, names: Sequence[str], kinds: tuple[str, str] | Non
     return f"FROM ({links}) WHERE source NOT IN {spellings} AND target NOT IN {spellings}"
 
 
-def note_self_links(links: str, work: Workspace) -> None:
-    "Say how many of `links` lead from a node to itself."
+def note_self_links(links: str, same_ends: int | None, work: Workspace) -> None:
+    "Say how many of `links` lead from a node to itself. The scan may have counted `same_ends`."
     [spelt_once] = work.one("SELECT count(*) = count(DISTINCT name) FROM spellings")
-    ends = links if spelt_once else named_sql(links)
-    [count] = work.one(f"SELECT count(*) FROM ({ends}) WHERE source = target")
+    count = same_ends if spelt_once else None
+    if count is None:
+        ends = links if spelt_once else named_sql(links)
+        [count] = work.one(f"SELECT count(*) FROM ({ends}) WHERE source = target")
     if count:
         work.note("self_links", f"Left out {counted(count, 'link')} from a node to itself.")
 

@@ -35,7 +35,7 @@ from .timeline import sql_time
 from .values import as_number
 from .workspace import Options, Workspace, shown, sql_list
 
-# %% ../../nbs/6-internals/reader/17_panels.ipynb #f1eb79b9
+# %% ../../nbs/6-internals/reader/17_panels.ipynb #9cddfc70
 _LONG_PERIOD = re.compile(
     r"(1[89]|20)\d\d([-/ ]?([QM]\d\d?|0[1-9]|1[0-2]))?|(Q\d|[A-Z]{3,9})[-/ ]?\d{4}", re.IGNORECASE
 )
@@ -86,24 +86,29 @@ def find_panel(part: Part) -> Panel:
         )
         if j is not None
     ]
-    once = len({tuple(row[j] for j in keys) for row in sample}) >= 0.98 * len(sample)
+    once = len({tuple(row[j] for j in keys) for row in sample}) >= 0.95 * len(sample)
     periodic = (
         bool(part.table.lines) or long_periods or (shared and all(map(_is_whole_hour, distinct)))
     )
     return Panel(long_periods and bool(times), once and periodic)
 
-# %% ../../nbs/6-internals/reader/17_panels.ipynb #f29ca5a4
+# %% ../../nbs/6-internals/reader/17_panels.ipynb #56fcd35b
+_UNKNOWN, _UNREAD = 2, 3  # the ranks of an unknown name, and of cells such as `12 kg`
+
+
 def _measures(part: Part, panel: Panel) -> dict[int, int]:
-    "The unused columns that could be amounts, with their ranks. An unknown name has rank 2."
+    "The unused columns that could be amounts, with their ranks."
     table, columns = part.table, part.columns
     sample, found = Sample(table.sample, len(table.types)), {}
     ends = [j for j in (columns.source, columns.target) if j is not None and j != NONE]
     for j, name in enumerate((table.header or [])[: table.outer]):
-        if j in columns.used or not (
-            name and sample.numbers(j) and holds_amounts(table.sample, [j])
-        ):
+        if j in columns.used or not name:
             continue
-        if weight_rank(name) == 1:
+        if not (sample.numbers(j) and holds_amounts(table.sample, [j])):
+            named = weight_rank(name) == 1 or amount_rank(name) is not None
+            if named and any(re.search(r"\d", value) for value in sample.values[j]):
+                found[j] = _UNREAD
+        elif weight_rank(name) == 1:
             found[j] = 0
         elif (rank := amount_rank(name)) is not None and len(set(sample.numbers(j))) > 1:
             found[j] = rank
@@ -111,7 +116,7 @@ def _measures(part: Part, panel: Panel) -> dict[int, int]:
             described = is_code(name) or is_duration(name) or time_rank(name) is not None
             of_a_node = any(follows(sample, j, end) for end in ends)
             if not (described or of_a_node or sample.dated(j) or sample.counts_rows(j)):
-                found[j] = 2
+                found[j] = _UNKNOWN
     return found
 
 
@@ -127,9 +132,10 @@ def choose_amount(parts: list[Part], work: Workspace) -> list[Part]:
     "`parts`, which have no weight, with their amount as the weight if they are a panel."
     table, panel = parts[0].table, find_panel(parts[0])
     header, ranks = table.header or [], _measures(parts[0], panel)
-    best = {j: header[j] for j, rank in ranks.items() if rank == min(ranks.values())}
-    unknown = min(ranks.values(), default=0) == 2
-    sure = panel.long_periods and panel.pairs_once and len(best) == 1 if unknown else bool(panel)
+    top = min(ranks.values(), default=_UNREAD)
+    best = {j: header[j] for j, rank in ranks.items() if rank == top}
+    is_lone = top == _UNKNOWN and len(best) == 1 and panel.long_periods and panel.pairs_once
+    sure = is_lone or (top < _UNKNOWN and bool(panel))
     amount = _main_amount(best) if sure and not table.nodes else None
     if amount is not None and all(header[amount] in (part.table.header or []) for part in parts):
         return [_weighted_by(part, header[amount]) for part in parts]
@@ -301,7 +307,7 @@ def find_totals(
             _refuse_subtotals(cells, totals, label)
     return tuple(sorted(totals))
 
-# %% ../../nbs/6-internals/reader/17_panels.ipynb #2546d26b
+# %% ../../nbs/6-internals/reader/17_panels.ipynb #c8dd1d54
 LARGE_TABLE = 1_000_000  # rows
 MOST_NAMES = 10_000  # a table with more nodes is no table of countries or counties
 
@@ -315,7 +321,7 @@ def _judge(
         return False, ()
     zeros = rows.weighted and bool(work.one(f"FROM ({links}) WHERE w = 0 LIMIT 1"))
     names = work.db.execute(f"SELECT name FROM spellings LIMIT {MOST_NAMES + 1}").fetchall()
-    seek_totals = seek_totals and len(names) <= MOST_NAMES
+    seek_totals &= len(names) <= MOST_NAMES and (rows.weighted or panel.pairs_once)
     named = (
         labelled_totals(part) | {x for [x] in names if x and is_total(x)} if seek_totals else set()
     )

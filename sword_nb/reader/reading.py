@@ -188,7 +188,7 @@ def _check_every(rows: Rows, every: Every | None, label: str) -> None:
             f"the times of {label} are {kind}, so every (--every) needs {example}; got {every}"
         )
 
-# %% ../../nbs/6-internals/reader/22_reading.ipynb #2600e1e7
+# %% ../../nbs/6-internals/reader/22_reading.ipynb #e12e10b7
 def load_links(
     parts: list[Part], options: Options, earlier: Settled | None, work: Workspace
 ) -> tuple[Rows, Settled]:
@@ -232,7 +232,8 @@ def note_left_out(parts: list[Part], rows: Rows, options: Options, work: Workspa
     if options.ignored and (count := count_links_of(options.ignored, parts, rows, work)):
         work.note("ignored", f"Left out {counted(count, 'link')} with a node of ignore_nodes=.")
     if not rows.kinds:
-        note_self_links(without_nodes(rows.links, options.ignored, None), work)
+        same_ends = None if rows.thinned or options.ignored else rows.same_ends
+        note_self_links(without_nodes(rows.links, options.ignored, None), same_ends, work)
 
 # %% ../../nbs/6-internals/reader/22_reading.ipynb #09953e0a
 def _only_carried(options: Options, resume: Resume, work: Workspace) -> Rows:

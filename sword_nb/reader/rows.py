@@ -313,7 +313,7 @@ def _time_readings(part: Part, plan: Plan) -> tuple[list[str], str]:
         return [f"epoch_us(try_cast(c{time} AS TIMESTAMP))"] * len(plan.orders), "true"
     return _text_readings(_time_text(part), plan)
 
-# %% ../../nbs/6-internals/reader/16_rows.ipynb #c9
+# %% ../../nbs/6-internals/reader/16_rows.ipynb #aa25c571
 def _select(part: Part, relation: str, plan: Plan) -> str:
     source, target = _ends_sql(part)
     kept = {"source": source, "target": target, "part": "part"}
@@ -330,7 +330,7 @@ def _select(part: Part, relation: str, plan: Plan) -> str:
         numbers = ("1.0" if j is None else part.number(j, x, plan.careful) for x in plan.decimals)
         readings["w"], texts["w"] = [f"{sql}::DOUBLE" for sql in numbers], part.text(j)
     inner = [f'{sql} AS "{name}"' for name, sql in kept.items()]
-    outer = list(kept)
+    outer = [*kept, "source = target AS same"]
     for prefix, own_readings in readings.items():
         names = [f"{prefix}{k}" for k in range(len(own_readings))]
         inner += [f"{sql} AS {name}" for name, sql in zip(names, own_readings, strict=True)]
@@ -387,7 +387,7 @@ def _odd_dates(plan: Plan, work: Workspace) -> tuple[str, ...]:
         return tuple(found[pattern] for pattern in new)
     return ()
 
-# %% ../../nbs/6-internals/reader/16_rows.ipynb #310b5e7f
+# %% ../../nbs/6-internals/reader/16_rows.ipynb #3fb13a45
 @dataclass
 class Rows:
     "What was learnt from reading all the rows."
@@ -403,6 +403,7 @@ class Rows:
     links: str = ""  # the query; if links last, its column `u` holds their ends
     lasting: bool = False
     decimal: str | None = None  # the weights' decimal mark, if some weight shows it
+    same_ends: int | None = None  # rows with one spelling at both ends, unless cells were split
     lacking: int = 0  # rows with no node at one end
     kinds: tuple[str, str] | None = None  # of sources and of targets, if those are set apart
     thinned: bool = False  # whether `spellings` may hold names whose rows were left out
@@ -712,7 +713,7 @@ def _check_spellings(parts: list[Part], work: Workspace) -> None:
     if work.one(f"FROM spellings WHERE {doubtful} LIMIT 1"):
         raise _Irregular
 
-# %% ../../nbs/6-internals/reader/16_rows.ipynb #26c4396c
+# %% ../../nbs/6-internals/reader/16_rows.ipynb #4b28335e
 def _load(
     parts: list[Part],
     options: Options,
@@ -739,7 +740,8 @@ def _load(
     times = ", ".join(f"{_instant_sql(checked, x, rows, work)} AS {x}" for x in plan.prefixes)
     links = f"SELECT source, target, {times}, w FROM ({checked})"
     rows.links, rows.lacking = split_cells(links, options.split_targets, work)
-    [count] = work.one("SELECT count(*) FROM parsed")
+    count, same = work.one("SELECT count(*), count(*) FILTER (same) FROM parsed")
+    rows.same_ends = same if rows.links == links else None
     rows.count = max(count - rows.lacking - sum(part.table.repeats for part in parts), 0)
     rows.weighted, rows.lasting = bool(plan.decimals), "u" in plan.prefixes
     rows.stamps = _stamps(parts, time, plan, rows, work)
