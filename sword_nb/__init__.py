@@ -29,8 +29,8 @@ if TYPE_CHECKING:
     from .method.sword import Sword as Sword
     from .method.wiring import Wiring as Wiring
     from .monitor.detector import Monitor as Monitor
-    from .nightly.delivery import past_findings as past_findings
     from .nightly.live import Live as Live
+    from .nightly.runs import past_findings as past_findings
     from .periods.result import Periods as Periods
     from .pictures.change import Change as Change
     from .pipeline.detection import detect as detect
@@ -57,7 +57,7 @@ _HOMES = {
     "Monitor": "monitor.detector",
     "detect": "pipeline.detection",
     "Live": "nightly.live",
-    "past_findings": "nightly.delivery",
+    "past_findings": "nightly.runs",
     "segment": "pipeline.detection",
     "explain": "pipeline.explaining",
     "Change": "pictures.change",

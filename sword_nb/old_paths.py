@@ -12,7 +12,7 @@ from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-# %% ../nbs/6-internals/01_old_paths.ipynb #bd758b76
+# %% ../nbs/6-internals/01_old_paths.ipynb #115b93fa
 MOVED_MODULES = {
     "baselines.hamming": "baselines.controls",
     "checkpoints": "registry",
@@ -36,7 +36,7 @@ MOVED_MODULES = {
     "moments": "method.moments",
     "monitor.result": "monitor.explanation",
     "monitor.streams": "synthetic.steady",
-    "pipeline.delivery": "nightly.delivery",
+    "pipeline.delivery": "nightly.runs",
     "pipeline.live": "nightly.live",
     "pipeline.loading": "registry",
     "pipeline.registry": "registry",
