@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['RULES', 'Rule', 'without']
 
-# %% ../../nbs/5-beyond/1-monitor/18_ablation.ipynb #e5dc86d3
+# %% ../../nbs/5-beyond/1-monitor/18_ablation.ipynb #ba815111
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from math import inf
@@ -15,10 +15,10 @@ from unittest.mock import patch
 import numpy as np
 
 from ..monitor.detector import Monitor
-from ..monitor.features import FEATURES
+from ..monitor.sketch import FEATURES
 from ..monitor.surprise import PLACE, SYMPTOMS, Habits
 
-# %% ../../nbs/5-beyond/1-monitor/18_ablation.ipynb #3a6f240e
+# %% ../../nbs/5-beyond/1-monitor/18_ablation.ipynb #a594b36e
 class Rule(NamedTuple):
     "A part of the monitor, and how to switch it off."
 
@@ -72,10 +72,10 @@ _TESTS = {
     "shape": _channel("shape", "communities that blur, at the same density"),
     "membership": _channel("membership", "nodes that trade places in a sparse log"),
     "wiring": Rule("a few nodes that change sides", {"detector.Monitor.rewired": _always(None)}),
-    "outages": Rule("a log with gaps that stops", {"outages.run_evidence": _always(0.0)}),
-    "slides": Rule("a slow decline", {"outages.Slides.find": _always(None)}),
+    "outages": Rule("a log with gaps that stops", {"evidence.run_evidence": _always(0.0)}),
+    "slides": Rule("a slow decline", {"evidence.Slides.find": _always(None)}),
     "lasting episodes": Rule(
-        "one node that changes for good", {"incidents.Episode.has_lasted": _always(False)}
+        "one node that changes for good", {"surprise.Episode.has_lasted": _always(False)}
     ),
 }
 _HABITS = "surprise.Habits."
@@ -104,24 +104,24 @@ _SPECIAL_CASES = {
     "nodes' peers": Rule(
         "what nodes did since a change is usual", {_HABITS + "peers_since_change": _always(0)}
     ),
-    "worse": Rule("a large event inside a small one", {"incidents.WORSE": inf}),
-    "doubt": Rule("a fading storm is no change", {"incidents.Episode.is_doubtful": _always(False)}),
+    "worse": Rule("a large event inside a small one", {"surprise.WORSE": inf}),
+    "doubt": Rule("a fading storm is no change", {"surprise.Episode.is_doubtful": _always(False)}),
     "over": Rule(
         "one drop is not told again as a node that stays low",
-        {"incidents.Incidents.without_what_is_over": _last_argument},
+        {"surprise.Incidents.without_what_is_over": _last_argument},
     ),
     "unlearn": Rule(
-        "one storm does not hide the next", {"incidents.Incidents.unlearn": _always(None)}
+        "one storm does not hide the next", {"surprise.Incidents.unlearn": _always(None)}
     ),
     "burst in view": Rule(
         "a scan has no echo in the overlap", {"memory.Memory.has_burst_in_view": _always(False)}
     ),
     "strictness": Rule("a long run_length asks for more", {"detector.STRICTNESS": 0}),
     "busy peers": Rule(
-        "empty weekends do not hide an outage", {"outages.Outages.counts": _always(True)}
+        "empty weekends do not hide an outage", {"evidence.Outages.counts": _always(True)}
     ),
-    "one slide": Rule("a long slide is told once", {"outages.Slides.goes_on": _always(False)}),
-    "phases agree": Rule("a few bad days are no slide", {"outages.Slides.agree": _always(True)}),
+    "one slide": Rule("a long slide is told once", {"evidence.Slides.goes_on": _always(False)}),
+    "phases agree": Rule("a few bad days are no slide", {"evidence.Slides.agree": _always(True)}),
 }
 _HOURLY = {
     "like days": Rule("peers in the first weeks", {"rhythm.Timeline.like_days": _always([])}),

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['STRICTNESS', 'Event', 'compared_with', 'observation', 'Monitor']
 
-# %% ../../nbs/5-beyond/1-monitor/15_monitor.ipynb #1e1172cd
+# %% ../../nbs/5-beyond/1-monitor/15_monitor.ipynb #bc8be8fc
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from math import isnan, log, nan
@@ -22,16 +22,12 @@ from ..core.text import Note, counted, note_code
 from ..findings.finding import FeatureChange, Finding, NodeChange
 from ..kernels.arrays import Floats
 from .evidence import SHORTEST, threshold_for
-from .expected import ExpectedDays, expected_texts
-from .explanation import Observation, explain
-from .features import CHANNELS, FEATURES, ROW
+from .explanation import MonitorResult, Observation, explain
 from .forecast import TRIAL
-from .incidents import GOES_ON
 from .memory import Digest, Memory, Sight
-from .result import MonitorResult
-from .rhythm import RECENT, read_time
-from .sketch import Sketch
-from .surprise import SYMPTOMS, WARMUP, Surprise
+from .rhythm import RECENT, ExpectedDays, expected_texts, read_time
+from .sketch import CHANNELS, FEATURES, ROW, Sketch
+from .surprise import GOES_ON, SYMPTOMS, WARMUP, Surprise
 
 # %% ../../nbs/5-beyond/1-monitor/15_monitor.ipynb #a53709d3
 _COUNTS = ("volume", "edges", "active_nodes")

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Digest', 'Sight', 'Memory']
 
-# %% ../../nbs/5-beyond/1-monitor/15_memory.ipynb #4845b084
+# %% ../../nbs/5-beyond/1-monitor/15_memory.ipynb #c727e5fe
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cache
@@ -19,16 +19,22 @@ import numpy as np
 from ..core.snapshots import Snapshot
 from ..kernels.arrays import Floats, Integers
 from ..method.wiring import WiringWatch, wiring_signature
-from .evidence import Series
-from .features import GAP, RECENT, ROW, Acquaintance, Recall, measure
+from .evidence import Outages, Series, Slides
 from .forecast import TRIAL
-from .incidents import Episode, Incidents
 from .links import LinkMemory, tally_links
 from .nodes import NodeTable, Tally, tally
-from .outages import Outages, Slides
 from .rhythm import MEMORY, Ring, Timeline
-from .sketch import Sketch, sketch
-from .surprise import LESSONS, PLACE, SYMPTOMS, UNJUDGED, Habits, Surprise
+from .sketch import GAP, RECENT, ROW, Acquaintance, Recall, Sketch, measure, sketch
+from sword_nb.monitor.surprise import (
+    LESSONS,
+    PLACE,
+    SYMPTOMS,
+    UNJUDGED,
+    Episode,
+    Habits,
+    Incidents,
+    Surprise,
+)
 
 # %% ../../nbs/5-beyond/1-monitor/15_memory.ipynb #8cf881bc
 class Digest(NamedTuple):
@@ -103,7 +109,7 @@ def _typed(kind: Any, stored: Any) -> Any:
 def _hints(kind: type) -> dict[str, Any]:
     return get_type_hints(kind)
 
-# %% ../../nbs/5-beyond/1-monitor/15_memory.ipynb #d9f734c2
+# %% ../../nbs/5-beyond/1-monitor/15_memory.ipynb #b740e57f
 class Sight(NamedTuple):
     "What the memory made of one snapshot."
 
@@ -193,13 +199,13 @@ class Memory:
         return bool((self.habits.edges.latest(newest, RECENT)[is_odd] > 2 * edges).any())
 
     def _novelty(self) -> float:
-        "The distance from the newest wiring to the nearest ordinary one that is remembered."
+        "The distance from the newest wiring to the nearest ordinary one that is kept, or NaN."
         wiring = self.wiring
         if wiring.grain > 1 or wiring.starts[-1:] != [self.time.now]:
-            return 0.0
+            return nan
         is_odd = self.habits.odd[np.array(wiring.starts[:-1], np.int64)]
-        nearest = max(wiring.products[-1, :-1][~is_odd].tolist(), default=1.0)
-        return sqrt(max(2 - 2 * nearest, 0.0))
+        products = wiring.products[-1, :-1][~is_odd].tolist()
+        return sqrt(max(2 - 2 * max(products), 0.0)) if products else nan
 
     def begin_regime(self, began: int) -> None:
         "Take the snapshots from `began` on as a new regime."

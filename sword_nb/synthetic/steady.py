@@ -124,32 +124,28 @@ def plant(stream: Sequence[Snapshot], kind: str, at: int, *, seed: int = 0) -> L
         graphs[t] = Snapshot(u, v, w, n_nodes=n, names=g.names, time=g.time, directed=g.directed)
     return LabelledStream(graphs, [] if kind == "nothing" else [at], name=kind)
 
-# %% ../../nbs/5-beyond/1-monitor/02_steady_streams.ipynb #afa3a502
+# %% ../../nbs/5-beyond/1-monitor/02_steady_streams.ipynb #98a671d7
 DISTURBANCES = ("outage", "scan", "ring", "silent hub", "nothing")
 _LOOK_BACK = 28
-
-
-def _rows(graph: Snapshot) -> Floats:
-    return np.ones(len(graph.source)) if graph.weight is None else np.abs(graph.weight)
 
 
 def culprits(stream: Sequence[Snapshot], kind: str, at: int, *, seed: int = 0) -> Integers:
     "The positions of the nodes that `disturb` makes to blame."
     volumes = np.zeros(stream[0].n_nodes)
     for graph in stream[max(at - _LOOK_BACK, 0) : at]:
-        for end in (graph.source, graph.target):
-            volumes += np.bincount(end, _rows(graph), len(volumes))
+        nodes, own = graph.node_volumes()
+        volumes[nodes] += own
     active = np.argsort(-volumes, kind="stable")[: np.count_nonzero(volumes)]
     if kind == "silent hub":
         return active[1:2]
     quiet = np.random.default_rng(seed).permutation(active[len(active) // 2 :])
     return quiet[: {"scan": 1, "ring": 6}.get(kind, 0)]
 
-# %% ../../nbs/5-beyond/1-monitor/02_steady_streams.ipynb #4ba84264
+# %% ../../nbs/5-beyond/1-monitor/02_steady_streams.ipynb #389eb736
 def _disturbed(
     graph: Snapshot, kind: str, nodes: Integers, usual: float, rng: np.random.Generator
 ) -> Snapshot:
-    u, v, rows = graph.source, graph.target, _rows(graph)
+    u, v, rows = graph.source, graph.target, graph.link_volumes()
     if kind == "outage":
         rows = rng.binomial(np.ceil(rows).astype(np.int64), 0.25).astype(float)
     elif kind == "silent hub":
@@ -168,7 +164,7 @@ def _disturbed(
     n, names = graph.n_nodes, graph.names
     return Snapshot(*links, n_nodes=n, names=names, time=graph.time, directed=graph.directed)
 
-# %% ../../nbs/5-beyond/1-monitor/02_steady_streams.ipynb #cd2b0fae
+# %% ../../nbs/5-beyond/1-monitor/02_steady_streams.ipynb #bd746baf
 def disturb(
     stream: Sequence[Snapshot], kind: str, at: int, *, seed: int = 0, usual: float | None = None
 ) -> LabelledStream:
@@ -182,7 +178,7 @@ def disturb(
         raise ValueError(f"at must be below {len(graphs)}, the length of the stream")
     nodes = culprits(graphs, kind, at, seed=whole_number("seed", seed, 0))
     if usual is None:
-        usual = float(np.mean([_rows(g).sum() for g in graphs[max(at - _LOOK_BACK, 0) : at]]))
+        usual = float(np.mean([g.volume for g in graphs[max(at - _LOOK_BACK, 0) : at]]))
     rng = np.random.default_rng([seed, at])
     for t in range(at, len(graphs) if kind in ("ring", "silent hub") else at + 1):
         graphs[t] = _disturbed(graphs[t], kind, nodes, usual, rng)
