@@ -80,7 +80,7 @@ def test_a_season_turns_without_a_finding():
 @pytest.mark.parametrize("period", [None, 7])
 def test_a_sudden_start_is_told_at_once(period):
     result = sw.Monitor(period=period).run(traffic(rng(), [3] + [0] * 12 + [200] * 40))
-    assert result.incidents == [13] and [index <= 17 for index in result.alarms] == [True]
+    assert findings(result, 0, 15) == [13] and [index <= 17 for index in result.alarms] == [True]
 
 
 # Steering

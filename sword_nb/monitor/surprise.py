@@ -431,7 +431,7 @@ class Habits:
         )
         return np.maximum(found, 0)
 
-# %% ../../nbs/5-beyond/1-monitor/05_surprise.ipynb #4f6d2262
+# %% ../../nbs/5-beyond/1-monitor/05_surprise.ipynb #5a81f89f
 GOES_ON = 0.5  # of the bar
 WORSE = 2.0  # times a symptom's peak in the episode
 _ONE_SNAPSHOT = np.array([symptom.snapshots == 1 for symptom in SYMPTOMS])
@@ -489,7 +489,8 @@ class Incidents:
             self.episode = Episode(began, place, 0, np.ones(len(SYMPTOMS)))
         if episode := self.episode:
             episode.length += 1
-            episode.peaks = np.maximum((earlier or episode).peaks, symptoms)
+            shown = symptoms if surprise.has_bars else largest  # the records test only a few
+            episode.peaks = np.maximum((earlier or episode).peaks, shown)
             habits.odd[np.arange(episode.began, now + 1)] = True
             if earlier:
                 self.unlearn(habits, now)
