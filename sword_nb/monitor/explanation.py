@@ -353,7 +353,7 @@ def _ranked_changes(seen: Observation) -> list[FeatureChange]:
 
     return sorted(changes or counts.values(), key=rank)
 
-# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #106bcbdb
+# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #34b5f3e1
 _MOST_OF_IT = 0.5
 _LINKS_QUOTED = 3
 _CALENDAR_TIMES = 3  # earlier times, from which the step is read
@@ -462,6 +462,9 @@ class _Telling:
             self.tell_feature(total)
         if not leads and self.first_of("nodes"):
             self.tell_first_node()
+            volume = self.counts["volume"]
+            if not total and abs(_size(volume)) >= _MOST_OF_IT * max(volume.before, volume.after):
+                self.tell_feature(volume)  # halved or doubled: the node was not alone
 
     def name_instead(self, nodes: list[NodeChange]) -> None:
         "Make these the finding's nodes, unless a clause has already named others."
