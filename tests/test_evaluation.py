@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 
 import sword_nb as sw
 from sword_nb import evaluation as ev
-from sword_nb.evaluation import Grid, LabelledStream, fingerprints, pieces
+from sword_nb.evaluation import Grid, LabelledStream, jobs, pieces
 from sword_nb.evaluation.chance import carried_over
 from sword_nb.kernels import cache as kernel_cache
 from sword_nb.kernels.compiled import thread_limit
@@ -554,7 +554,7 @@ def test_a_relative_import_is_not_taken_for_the_library_of_that_name():
 
         return loads
 
-    assert fingerprints.fingerprint(absolute) and fingerprints.fingerprint(relative) is None
+    assert jobs.fingerprint(absolute) and jobs.fingerprint(relative) is None
 
 
 @pytest.mark.parametrize(

@@ -5,18 +5,18 @@
 # %% auto #0
 __all__ = ['CUSUM', 'EWMA']
 
-# %% ../../nbs/2-baselines/04_cusum_and_ewma.ipynb #fde38338
+# %% ../../nbs/2-baselines/04_cusum_and_ewma.ipynb #991faf90
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.alarms import NEVER, fires
 from ..base.detector import Decisions, Signatures, ThresholdDetector, as_rows
 from .features import FeatureDetector
 from ..core.checks import real_number, whole_number
 from ..kernels.arrays import Floats
 from ..kernels.compiled import jit
+from ..kernels.windows import NEVER, fires
 
 # %% ../../nbs/2-baselines/04_cusum_and_ewma.ipynb #cf69ae96
 class _Rule(NamedTuple):

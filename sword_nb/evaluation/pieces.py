@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['providers', 'Request', 'signature_tables', 'run_grid']
 
-# %% ../../nbs/6-internals/evaluation/07_pieces.ipynb #8cc34e21
+# %% ../../nbs/6-internals/evaluation/07_pieces.ipynb #5db8fa5a
 import copy
 import warnings
 from collections.abc import Hashable, Sequence, Set
@@ -19,9 +19,8 @@ from ..base.detector import Detector, Signatures, ThresholdDetector, own_columns
 from ..base.settings import holds, in_package, nearest, own_hooks, warn_of_skipped, watched
 from ..core.labelled import LabelledStream
 from ..core.snapshots import Snapshot
-from .fingerprints import data_fingerprint, fingerprint
 from .grids import Grid
-from .jobs import Arrays, Job, Runner
+from .jobs import Arrays, Job, Runner, data_fingerprint, fingerprint
 from .metrics import Indices
 from .outcomes import Run
 from .sweeps import evaluate

@@ -5,14 +5,13 @@
 # %% auto #0
 __all__ = ['Bits', 'sweep', 'tally', 'unpack', 'score_quantiles', 'can_sweep', 'variant', 'row_changes', 'cooldowns', 'evaluate']
 
-# %% ../../nbs/6-internals/evaluation/04_sweeps.ipynb #51f9cf0f
+# %% ../../nbs/6-internals/evaluation/04_sweeps.ipynb #b5fef350
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.alarms import NEVER, fires
 from ..base.detector import Detector, Signatures, ThresholdDetector
 from ..base.settings import own_hooks
 from .grids import OWN_COOLDOWN, Grid, Kind
@@ -20,6 +19,7 @@ from .jobs import Arrays
 from .metrics import Indices, pair_up
 from ..kernels.arrays import Floats
 from ..kernels.compiled import jit
+from ..kernels.windows import NEVER, fires
 
 # %% ../../nbs/6-internals/evaluation/04_sweeps.ipynb #2d926ce3
 Bits: TypeAlias = NDArray[np.uint8]  # a row for each setting; bit t is snapshot t
