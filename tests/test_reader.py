@@ -18,7 +18,8 @@ import pandas as pd
 import pytest
 
 from sword_nb import read_edges
-from sword_nb.reader import binned, decoding
+from sword_nb.reader import decoding
+from sword_nb.reader import stream as stored
 from sword_nb.reader.reading import inspect_edges, read_log
 from sword_nb.reader.resuming import Resume
 from sword_nb.reader.workspace import Options
@@ -353,8 +354,8 @@ def test_a_stream_on_disk_equals_one_in_memory_and_leaves_no_file(log, tmp_path,
     small = read_edges(log, every="1w", scratch=tmp_path)
     expected = list(small)
     assert not os.listdir(tmp_path)
-    monkeypatch.setattr(binned, "IN_MEMORY", 10)
-    monkeypatch.setattr(binned, "BATCH", 100)  # some weeks have more rows, and some fewer
+    monkeypatch.setattr(stored, "IN_MEMORY", 10)
+    monkeypatch.setattr(stored, "BATCH", 100)  # some weeks have more rows, and some fewer
     with read_edges(log, every="1w", scratch=tmp_path) as large:
         assert len(os.listdir(tmp_path)) == 1
         same(large, expected, exact=False)
@@ -372,8 +373,8 @@ def test_ctrl_c_during_the_sort_leaves_no_file(log, tmp_path, monkeypatch):
         path.write_text("half written")
         raise duckdb.InterruptException("Interrupted!")
 
-    monkeypatch.setattr(binned, "IN_MEMORY", 10)
-    monkeypatch.setattr(binned, "write_parquet", interrupted)
+    monkeypatch.setattr(stored, "IN_MEMORY", 10)
+    monkeypatch.setattr(stored, "write_parquet", interrupted)
     with pytest.raises(KeyboardInterrupt):
         read_edges(log, every="1d", scratch=tmp_path)
     assert not os.listdir(tmp_path)

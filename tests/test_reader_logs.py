@@ -22,7 +22,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sword_nb import Sword, inspect_edges, read_edges
-from sword_nb.reader import lasting, tables
+from sword_nb.reader import tables, timeline
 from sword_nb.reader.reading import read_log
 from sword_nb.reader.resuming import Resume, Settled
 from sword_nb.reader.workspace import Options
@@ -258,7 +258,7 @@ def test_a_lasting_link_is_in_each_bin_that_it_touches(seed, start):
 
 
 def test_lasting_links_have_a_limit_and_the_advice_works(monkeypatch):
-    monkeypatch.setattr(lasting, "MAX_LASTING", 1000)
+    monkeypatch.setattr(timeline, "MAX_LASTING", 1000)
     text = "u,v,start,end\na,b,2004-01-01,2024-01-01\n"
     with pytest.raises(ValueError, match="7,306 bins in all, and the limit is 1,000.*--start"):
         read(text, until="end")
@@ -440,8 +440,8 @@ def test_polars_types_read_as_those_of_pandas():
 def test_a_stream_that_is_left_open_makes_no_noise_at_exit():
     program = """
 import sword_nb as sw, pandas as pd
-from sword_nb.reader import binned
-binned.IN_MEMORY = 0
+from sword_nb.reader import stream
+stream.IN_MEMORY = 0
 snapshots = iter(sw.read_edges(pd.DataFrame({"u": "a", "v": "b", "t": [1, 2]})))
 next(snapshots)
 """
