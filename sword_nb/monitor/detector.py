@@ -166,7 +166,7 @@ class _Stretches:
         more = ", and others" if self.runs > RECENT else ""
         return f"{counted(self.count, 'snapshot')} ({', '.join(runs)}{more})"
 
-# %% ../../nbs/5-beyond/1-monitor/15_monitor.ipynb #b8831bd5
+# %% ../../nbs/5-beyond/1-monitor/15_monitor.ipynb #dee09142
 _DEFAULT_THRESHOLD = threshold_for(500)
 _LASTS = 4  # snapshots, at the default run_length
 STRICTNESS = 8  # ten times the run_length asks for about three times the surprise
@@ -232,6 +232,7 @@ class Monitor(Detector):
     def reset(self) -> None:
         "Forget every snapshot seen so far."
         super().reset()
+        self._memory: Memory | None = None
         self._stretches: dict[str, _Stretches] = {}  # for the notes, by their code
 
     @property
@@ -246,7 +247,7 @@ class Monitor(Detector):
     @state.setter
     def state(self, plain: dict[str, Any]) -> None:
         vars(self)["state"] = plain
-        self._memory: Memory | None = None
+        self._memory = None
 
     @property
     def memory(self) -> Memory:
@@ -291,7 +292,8 @@ class Monitor(Detector):
         memory = self.memory
         verdicts = [self._judge(memory, Digest.unpack(signature)) for signature in signatures]
         incidents = np.zeros(len(verdicts), bool)
-        explanations, movements = {}, {}
+        explanations: dict[int, dict[str, Any]] = {}
+        movements: dict[int, dict[str, Any]] = {}
         for finding in (verdict.finding for verdict in verdicts if verdict.finding):
             told = movements if finding.kind == "movement" else explanations
             told[finding.index] = finding.to_dict()
@@ -386,7 +388,7 @@ class Monitor(Detector):
     def _change(self, memory: Memory, length: int, moved: dict[str, float]) -> Event:
         time = memory.time
         began = max(time.now + 1 - length, time.start + 1, time.oldest + 1)
-        return Event("change", range(began, time.now + 1), moved)
+        return Event("change", range(min(began, time.now), time.now + 1), moved)
 
     def _evident(
         self, memory: Memory, surprise: Surprise, evidence: Floats, silence: int
@@ -409,7 +411,9 @@ class Monitor(Detector):
         time, episode = memory.time, memory.incidents.episode
         if episode is None:
             slide = memory.slides.find(time, memory.habits)
-            return slide and Event("change", slide.after, {"volume": abs(slide.size)}, slide.before)
+            if slide is None:
+                return None
+            return Event("change", slide.after, {"volume": abs(slide.size)}, slide.before)
         stricter = self.threshold / _DEFAULT_THRESHOLD
         size = float(surprise.symptoms[episode.symptom])
         weighed = size / max(stricter, 1) ** STRICTNESS

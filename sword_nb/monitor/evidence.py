@@ -133,7 +133,7 @@ def evidence(
     score_features(scores, room, (values, sampling, breaks), rules, period, threshold)
     return scores
 
-# %% ../../nbs/5-beyond/1-monitor/11_evidence.ipynb #8e548b40
+# %% ../../nbs/5-beyond/1-monitor/11_evidence.ipynb #4cbd87c9
 DEPARTURE_CAUTION = 1.3  # the threshold's factor: departures are noisier by night than forecast
 
 
@@ -189,7 +189,7 @@ class Series:
             return
         theirs = self.values[np.array(peers)].T.copy()
         if any(unlike := self.has_other_yesterday(time, peers)):
-            theirs[np.ix_(MEMBERSHIP, unlike)] = nan
+            theirs[np.ix_(MEMBERSHIP, np.array(unlike))] = nan
         theirs[np.isfinite(theirs).sum(axis=1) < 2] = nan
         usual = [median(row, len(peers)) for row in theirs]
         self.departures[time.now] = self.values[time.now] - usual
@@ -302,7 +302,7 @@ class Outages:
             return 0.0, 0
         return run_evidence(empty[known]), length
 
-# %% ../../nbs/5-beyond/1-monitor/11_evidence.ipynb #cc8cf810
+# %% ../../nbs/5-beyond/1-monitor/11_evidence.ipynb #78d700a2
 _BLOCK, _BLOCKS = 7, 12  # the least length of a block, and how many are compared
 LEAST_SLIDE = log(1.7)
 
@@ -328,7 +328,8 @@ class Slides:
         count = min(min(time.now + 1 - max(settled, self.since), time.span) // length, _BLOCKS)
         volumes = habits.volumes.latest(time.now, max(count, 0) * length)
         days = volumes.reshape(-1, time.day).sum(axis=1) if time.day else volumes
-        return np.log1p(days / habits.unit).reshape(-1, length // (time.day or 1))
+        logs: Floats = np.log1p(days / habits.unit)
+        return logs.reshape(-1, length // (time.day or 1))
 
     def goes_on(self, shift: float) -> bool:
         "Whether a shift continues the last slide."

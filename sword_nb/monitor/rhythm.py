@@ -6,8 +6,9 @@
 __all__ = ['MEMORY', 'RECENT', 'ENOUGH_PEERS', 'MONTH_END', 'Ring', 'read_time', 'Timeline', 'median', 'forecasts',
            'expected_texts', 'ExpectedDays']
 
-# %% ../../nbs/5-beyond/1-monitor/03_rhythm.ipynb #c16a29b8
+# %% ../../nbs/5-beyond/1-monitor/03_rhythm.ipynb #fb1f3aae
 import re
+from calendar import FRIDAY
 from collections.abc import Container, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -51,13 +52,12 @@ class Ring:
             return self.rows[stop - count : stop].copy()
         return np.concatenate([self.rows[stop - count :], self.rows[:stop]])
 
-# %% ../../nbs/5-beyond/1-monitor/03_rhythm.ipynb #9cf301bc
+# %% ../../nbs/5-beyond/1-monitor/03_rhythm.ipynb #c7a6eac9
 MEMORY = 100  # snapshots, at least, that the monitor learns from
 RECENT = 6  # snapshots, or short cycles, that say what is usual
 ENOUGH_PEERS = 3
 _LONG_CYCLES = 4  # are kept of a cycle that does not fit RECENT times into MEMORY
 _HOURS = DAY // HOUR
-_FRIDAY = 4
 
 
 def read_time(text: str) -> Any:
@@ -127,14 +127,14 @@ class Timeline:
 
     def is_weekend(self, index: int) -> bool:
         "Whether a snapshot is known to lie on a Saturday or Sunday."
-        return (self.weekday(index) or 0) > _FRIDAY
+        return (self.weekday(index) or 0) > FRIDAY
 
     def like_days(self, index: int) -> list[int]:
         "The lags of the same hour on the latest like days."
         days = range(1, 7 * ENOUGH_PEERS)
         if (today := self.weekday(index)) is None:
             return [self.day * ago for ago in days[:_LONG_CYCLES]]
-        alike = [ago for ago in days if max((today - ago) % 7, _FRIDAY) == max(today, _FRIDAY)]
+        alike = [ago for ago in days if max((today - ago) % 7, FRIDAY) == max(today, FRIDAY)]
         return [self.day * ago for ago in alike[:_LONG_CYCLES]]
 
     def by_the_clock(self, index: int, lags: list[int]) -> list[int]:
@@ -254,7 +254,7 @@ def expected_texts(expected: Any) -> tuple[str, ...]:
     texts = [text for entry in entries for text in _texts(entry) if text]
     return tuple(sorted(texts) if isinstance(expected, set | frozenset) else texts)
 
-# %% ../../nbs/5-beyond/1-monitor/03_rhythm.ipynb #5676657e
+# %% ../../nbs/5-beyond/1-monitor/03_rhythm.ipynb #8a4ded0a
 class _Stretch(NamedTuple):
     "One entry, as dates and as numbers. A year such as 2020 is both."
 
@@ -312,7 +312,7 @@ def _public_holidays(code: Any) -> Container[date]:
 
 
 def _ends_a_month(day: date) -> bool:
-    is_friday = day.weekday() == _FRIDAY
+    is_friday = day.weekday() == FRIDAY
     return (day + (3 if is_friday else 1) * DAY).month != day.month
 
 # %% ../../nbs/5-beyond/1-monitor/03_rhythm.ipynb #3a3a810c

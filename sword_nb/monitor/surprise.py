@@ -103,7 +103,7 @@ def bars_of(lessons: Floats, counting: float = 0.0, caution: float = 1.0) -> Bar
     _write_bars(np.sort(lessons, axis=0), counting, margins, usual, far)
     return Bars(usual, far if caution == 1 else caution * far)
 
-# %% ../../nbs/5-beyond/1-monitor/05_surprise.ipynb #f4c43ebc
+# %% ../../nbs/5-beyond/1-monitor/05_surprise.ipynb #d6d027b5
 WARMUP = 9  # the index of the tenth snapshot, the first that can be a finding
 GROSS, DAILY_SWING = log(3), log(20)
 THINNEST = 1 / 3  # of the present volume: a thinner snapshot is no guide to the nodes
@@ -183,7 +183,7 @@ class Habits:
         reach = min(self.odd.span // 2, 10 * MEMORY)
         indices = np.arange(stop - 1, max(start, self.since, stop - reach) - 1, -1)
         calm = indices[~self.odd[indices]]
-        return calm if len(calm) else indices[self.volumes[indices] >= 0]
+        return np.asarray(calm if len(calm) else indices[self.volumes[indices] >= 0])
 
     def pass_over(self, index: int) -> None:
         "Let snapshot `index` teach nothing."
@@ -351,7 +351,9 @@ class Habits:
         if time.cycle > 1:
             return calm
         latest = self.edges[calm[:RECENT]].tolist()
-        return calm[self.edges[calm] > 0] if any(latest) and not all(latest) else calm
+        if all(latest) or not any(latest):
+            return calm
+        return np.asarray(calm[self.edges[calm] > 0])
 
     def held_back(self, time: Timeline) -> int:
         "So many snapshots do not count yet, or the start of an event would raise its own bar."
@@ -364,7 +366,9 @@ class Habits:
             unlike[index % len(unlike)] = nan
         [known] = (unlike >= 0).nonzero()
         count = self.enough_errors(time, len(known))
-        return known[unlike[known].argsort(kind="stable")[:count]] if count < len(known) else known
+        if count < len(known):
+            known = known[unlike[known].argsort(kind="stable")[:count]]
+        return np.asarray(known)
 
     def enough_errors(self, time: Timeline, known: int) -> int:
         "In an hourly stream only a quarter of the hours are like any one."
