@@ -12,7 +12,7 @@ from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-# %% ../nbs/6-internals/01_old_paths.ipynb #115b93fa
+# %% ../nbs/6-internals/01_old_paths.ipynb #0088d4f0
 MOVED_MODULES = {
     "baselines.hamming": "baselines.controls",
     "checkpoints": "registry",
@@ -20,7 +20,7 @@ MOVED_MODULES = {
     "core.plots": "pictures.style",
     "core.results": "base.results",
     "data": "reader",
-    "data.bins": "reader.bins",
+    "data.bins": "reader.clock",
     "data.decoding": "reader.decoding",
     "data.description": "reader.stream",
     "data.dialect": "reader.dialect",
@@ -41,7 +41,9 @@ MOVED_MODULES = {
     "pipeline.loading": "registry",
     "pipeline.registry": "registry",
     "plots": "pictures.style",
+    "reader.bins": "reader.clock",
     "reader.description": "reader.stream",
+    "reader.lasting": "reader.timeline",
     "reader.unpacking": "reader.decoding",
     "results": "base.results",
     "snapshots": "core.snapshots",

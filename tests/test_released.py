@@ -44,6 +44,8 @@ import sword_nb.data.reader
 from sword_nb import experiments
 from sword_nb.data import bins, decoding, dialect, unpacking
 from sword_nb.plots import figure
+from sword_nb.core.plots import figure
+from sword_nb.reader import bins, decoding, dialect, lasting, unpacking
 
 assert sword_nb.sword.Sword is sword_nb.Sword
 assert sword_nb.data.reader.read_edges is sword_nb.read_edges
