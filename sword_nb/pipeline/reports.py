@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['to_json', 'to_csv', 'check_plot_path', 'save_plot']
 
-# %% ../../nbs/6-internals/pipeline/04_reports.ipynb #24b24c97
+# %% ../../nbs/6-internals/pipeline/04_reports.ipynb #806686ae
 import csv
 import io
 import json
@@ -14,8 +14,7 @@ from typing import Any
 
 from .. import __version__
 from ..base.results import Result
-from ..core.text import plain_value as plain_value
-from ..core.text import printable
+from ..core.text import plain_value, printable
 from ..pictures.report import check_output_path
 from ..pictures.report import check_report_path as check_report_path
 
