@@ -6,7 +6,7 @@
 __all__ = ['Observation', 'rewired_nodes', 'new_partners', 'shifted_nodes', 'LinkEvidence', 'node_clause', 'explain',
            'MonitorResult']
 
-# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #bd226c84
+# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #8ca39fbc
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
@@ -34,6 +34,7 @@ from sword_nb.findings.wording import (
 )
 from ..kernels.arrays import Floats, Integers
 from .links import LinkMemory, LinkTable, LinkTally, Roles
+from .nodes import NAMED, OF_THE_FIRST
 from .sketch import END_BITS, Sketch
 from ..pictures.overview import MARKS, side_legend
 from ..pictures.story import Panel, TimeAxis
@@ -57,8 +58,7 @@ class Observation(NamedTuple):
     node_score: float = 0.0  # above 0 if single nodes were a reason for the finding
     gradual: bool = False
 
-# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #595b5719
-_NAMED = 5  # nodes, and links, at most
+# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #f651e678
 _ROUNDING = 1e-9
 
 
@@ -87,7 +87,7 @@ def rewired_nodes(before: Sequence[Sketch], after: Sequence[Sketch]) -> list[Nod
     numbered = all(sketch.numbered for sketch in sketches if sketch.edges)
     return [
         NodeChange(int(name) if numbered else name, "new_links", 0.0, fresh[name] / links[name])
-        for name in names[:_NAMED]
+        for name in names[:NAMED]
     ]
 
 # %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #571b5ba6
@@ -125,9 +125,8 @@ def new_partners(
         reach = len(past)
     return [node for node in nodes if node.after >= _MANY_NEW], reach
 
-# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #6c76bfe7
-_OF_THE_FIRST = 0.3  # of the first node's score, that another must reach
-_BEYOND_NOISE = 3
+# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #95e2038d
+_BEYOND_NOISE = 3  # times the variance
 _LEAST_SHIFT = 0.05  # with less, a node has only grown or shrunk
 _CANDIDATES = 50
 
@@ -157,17 +156,17 @@ def shifted_nodes(table: LinkTable) -> list[tuple[str, float]]:
     shifted: list[tuple[str, float]] = []
     least = _ROUNDING
     for number in np.argsort(-scores, kind="stable")[:_CANDIDATES].tolist():
-        if scores[number] < least or len(shifted) == _NAMED:
+        if scores[number] < least or len(shifted) == NAMED:
             break
         own = table.touches(table.names[number])
         partners = table.source[own] + table.target[own] - number
         then, now = (np.bincount(partners, w[own] / np.abs(w[own]).sum()) for w in (before, after))
         if (share := float(np.abs(now - then).sum() / 2)) >= _LEAST_SHIFT:
             shifted.append((table.names[number], share))
-            least = max(least, _OF_THE_FIRST * scores[number])
+            least = max(least, OF_THE_FIRST * scores[number])
     return shifted
 
-# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #f3e94946
+# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #ec657e9e
 _STANDS_OUT = 4  # standard errors: there are many links for chance to pick from
 
 
@@ -206,7 +205,7 @@ class LinkEvidence:
         if beyond_noise and len(moves):
             noise = _link_noise(_signed_root(self.table.old), _signed_root(self.table.new))
             moves *= moves > _STANDS_OUT**2 * (noise + noise.mean())
-        ranked = np.argsort(-moves, kind="stable")[:_NAMED].tolist()
+        ranked = np.argsort(-moves, kind="stable")[:NAMED].tolist()
         return [self._link(column) for column in ranked if moves[column] > _ROUNDING * moves.max()]
 
     def main_link(self, node: Any, *, rising: bool) -> LinkChange | None:
@@ -353,7 +352,7 @@ def _ranked_changes(seen: Observation) -> list[FeatureChange]:
 
     return sorted(changes or counts.values(), key=rank)
 
-# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #34b5f3e1
+# %% ../../nbs/5-beyond/1-monitor/14_explanations.ipynb #51769b89
 _MOST_OF_IT = 0.5
 _LINKS_QUOTED = 3
 _CALENDAR_TIMES = 3  # earlier times, from which the step is read
@@ -445,7 +444,7 @@ class _Telling:
             ends = {str(link.source), str(link.target)}
             self.untold = [node for node in self.untold if str(node.node) not in ends]
             if link not in self.links:
-                self.links = [*self.links[: _NAMED - 1], link]
+                self.links = [*self.links[: NAMED - 1], link]
 
     def tell_activity(self) -> None:
         total = self.first_of("activity")

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['KEPT_LINKS', 'Roles', 'tally_links', 'LinkTally', 'LinkMemory', 'LinkTable']
 
-# %% ../../nbs/5-beyond/1-monitor/14_link_tally.ipynb #699b783e
+# %% ../../nbs/5-beyond/1-monitor/14_link_tally.ipynb #9f06bfae
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,12 +18,12 @@ from numpy.typing import NDArray
 from ..core.snapshots import Snapshot
 from ..kernels.arrays import Floats, Integers
 from ..kernels.compiled import jit_in_place
+from .nodes import LARGEST_AMOUNT
 from .sketch import name_bytes
 
-# %% ../../nbs/5-beyond/1-monitor/14_link_tally.ipynb #2607c969
+# %% ../../nbs/5-beyond/1-monitor/14_link_tally.ipynb #75236d66
 KEPT_LINKS = 512
 _LEADERS = 8  # nodes for each of the `Roles`
-_LARGEST = 1e60  # a weight is cut to this, so that sums stay finite
 _NO_WEIGHTS = np.empty(0)
 
 
@@ -40,7 +40,7 @@ class Roles(NamedTuple):
 @jit_in_place
 def _add_roles(source: Integers, target: Integers, weight: Floats, roles: Floats) -> None:
     for i in range(len(source)):
-        amount = max(min(weight[i], _LARGEST), -_LARGEST) if len(weight) else 1.0
+        amount = max(min(weight[i], LARGEST_AMOUNT), -LARGEST_AMOUNT) if len(weight) else 1.0
         roles[0, source[i]] += abs(amount)
         roles[1, target[i]] += abs(amount)
         roles[2, source[i]] += 1
@@ -80,9 +80,9 @@ def _heaviest(snapshot: Snapshot, directed: bool) -> tuple[Integers, Integers, F
             return source, target, _NO_WEIGHTS, 0.0
         return source[:0], target[:0], _NO_WEIGHTS, 1.0
     kept, floor = _above_floor(np.abs(weight), KEPT_LINKS)
-    return source[kept], target[kept], weight[kept], min(floor, _LARGEST)
+    return source[kept], target[kept], weight[kept], min(floor, LARGEST_AMOUNT)
 
-# %% ../../nbs/5-beyond/1-monitor/14_link_tally.ipynb #8f2d5d87
+# %% ../../nbs/5-beyond/1-monitor/14_link_tally.ipynb #8efc3687
 class _Head(NamedTuple):
     "The numbers with which a packed tally begins."
 
@@ -101,7 +101,7 @@ class _Head(NamedTuple):
 def _negative_weight(snapshot: Snapshot) -> float:
     if not snapshot.has_negative or snapshot.weight is None:
         return 0.0
-    return -float(snapshot.weight.clip(-_LARGEST, 0).sum())
+    return -float(snapshot.weight.clip(-LARGEST_AMOUNT, 0).sum())
 
 
 def tally_links(snapshot: Snapshot, *, by_node: bool = True, directed: bool = False) -> Integers:
@@ -111,7 +111,7 @@ def tally_links(snapshot: Snapshot, *, by_node: bool = True, directed: bool = Fa
     leaders, roles, floor = source[:0], _NO_WEIGHTS, 0.0
     whole = by_node and len(source) <= KEPT_LINKS
     if not by_node:
-        source, target, weight, floor = source[:0], target[:0], _NO_WEIGHTS, _LARGEST
+        source, target, weight, floor = source[:0], target[:0], _NO_WEIGHTS, LARGEST_AMOUNT
     elif not whole:
         source, target, weight, floor = _heaviest(snapshot, directed)
         if snapshot.directed or snapshot.has_negative:
@@ -132,7 +132,7 @@ def tally_links(snapshot: Snapshot, *, by_node: bool = True, directed: bool = Fa
     words = np.frombuffer(rest + bytes(-len(rest) % 8), "<i8")
     return np.concatenate([numbers.view(np.int64), words])
 
-# %% ../../nbs/5-beyond/1-monitor/14_link_tally.ipynb #5681479f
+# %% ../../nbs/5-beyond/1-monitor/14_link_tally.ipynb #5189511f
 @dataclass(frozen=True)
 class LinkTally:
     "What is known of the links of one snapshot."
@@ -161,7 +161,11 @@ class LinkTally:
         names = rest[2 * len(places) :].decode("utf-8", "replace").split("\0")[: int(head.nodes)]
         rows = numbers[middle:last].reshape(leaders, len(Roles._fields)).tolist()
         roles = {names[place]: Roles(*row) for place, row in zip(places[2 * links :], rows)}
-        weight = numbers[first:middle].clip(-_LARGEST, _LARGEST) if head.weights else np.ones(links)
+        weight = (
+            numbers[first:middle].clip(-LARGEST_AMOUNT, LARGEST_AMOUNT)
+            if head.weights
+            else np.ones(links)
+        )
         return cls(
             names=names,
             source=places[:links],
