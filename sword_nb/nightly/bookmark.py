@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['refuse_change', 'finished_until', 'Bookmark']
 
-# %% ../../nbs/6-internals/nightly/03_bookmark.ipynb #90d1420c
+# %% ../../nbs/6-internals/nightly/03_bookmark.ipynb #2225bf0c
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -14,8 +14,7 @@ from typing import Any, Self
 import numpy as np
 
 from .rows import Ledger, instant
-from ..reader.bins import bin_edges, parse_every
-from ..reader.clock import Clock, find_zone, time_value
+from ..reader.clock import Clock, bin_edges, find_zone, parse_every, time_value
 from ..reader.headers import plain_name
 from ..reader.resuming import READING_VERSION, Resume, Settled
 from ..reader.stream import Description, EdgeRows, EdgeStream

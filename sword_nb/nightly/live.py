@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Link', 'strays_in_doubt', 'second_time_round', 'bin_around', 'Feed', 'glance', 'Live']
 
-# %% ../../nbs/6-internals/nightly/01_live.ipynb #fc7f68e9
+# %% ../../nbs/6-internals/nightly/01_live.ipynb #e04bd5dc
 import math
 import re
 from collections import deque
@@ -25,8 +25,7 @@ from ..kernels.arrays import Floats
 from .bookmark import Bookmark, finished_until
 from .rows import instant, instants, join_rows, take_rows
 from .runs import check_resumable
-from ..reader.bins import Every, bin_edges, parse_every
-from ..reader.clock import DAY, SECOND, Clock
+from ..reader.clock import DAY, SECOND, Clock, Every, bin_edges, parse_every
 from ..reader.formats import cell_text
 from ..reader.pieces import Piece, PieceReader
 from ..reader.reading import read_log
