@@ -81,6 +81,14 @@ def test_an_hourly_office_is_cut_at_the_hour_and_not_at_a_holiday(days):
     assert abs(found - change) <= 2
 
 
+def test_a_last_weekend_is_no_period_though_the_rhythm_has_changed():
+    stream = plant(steady("weekly", 120), "loss", 70)
+    assert cut(stream).changes == [70]
+    assert cut(list(stream)[::-1]).changes == [50]
+    (late,) = cut_log(log(WEEKS * np.where(DAYS < 94, 1, 0.3))).changes
+    assert abs(late - 94) <= 2
+
+
 def test_a_long_silence_is_a_period():
     found = cut_log(log(np.where((DAYS >= 40) & (DAYS < 60), 0, 200)))
     assert found.changes == [40, 60]

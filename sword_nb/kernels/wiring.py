@@ -133,7 +133,7 @@ def _multiply(
     _sort_out(work)
     return net / total
 
-# %% ../../nbs/6-internals/kernels/11_wiring.ipynb #354ab560
+# %% ../../nbs/6-internals/kernels/11_wiring.ipynb #73a21891
 ROUNDING = 1e-8  # of the squared length before the degrees are taken off
 
 
@@ -184,7 +184,8 @@ def sketch_links(
 def probe_matrix(keys: Keys, *, seed: int = 0, receiving: bool = False) -> Floats:
     "The signs that the kernel gives the nodes with these `keys`, one node to a row."
     bits = scramble(keys + np.full(len(keys), 2 * (seed % _SEEDS) + receiving, np.uint64) * GOLDEN)
-    return 1.0 - 2 * (bits[:, None] >> np.arange(PROBES, dtype=np.uint64) & np.uint64(1))
+    is_negative = bits[:, None] >> np.arange(PROBES, dtype=np.uint64) & np.uint64(1)
+    return np.where(is_negative, -1.0, 1.0)
 
 # %% ../../nbs/6-internals/kernels/11_wiring.ipynb #6be65305
 @jit_in_place

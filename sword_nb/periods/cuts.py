@@ -7,8 +7,8 @@ __all__ = ['MOST_DIMENSIONS', 'PAIRINGS', 'SHORTEST', 'RARE', 'PLAIN', 'NOISE_WI
            'MATTERS', 'MATTERS_AT_MOST', 'READABLE', 'FURTHER_MARGINS', 'MOST_DRIFT', 'BLUNTEST', 'LEAST_SHARPNESS',
            'CLEAR', 'WANDERING', 'RESIZED', 'MOST_CANDIDATES', 'SPARE_CANDIDATES', 'MOST_SEARCHES', 'UNDER_WAY',
            'PLAINLY', 'LEVEL_GRAINS', 'COVERAGE', 'VOTING_GRAINS', 'TAIL', 'MOST_CHANGES', 'contrasts', 'Ordinary',
-           'ordinary', 'survey', 'view_units', 'Signal', 'join_views', 'candidates', 'best_cuts', 'search', 'date_cut',
-           'date_interval', 'p_values', 'Cut', 'find_cuts']
+           'ordinary', 'survey', 'view_units', 'Signal', 'join_views', 'candidates', 'best_cuts', 'search',
+           'without_rhythm_at_ends', 'date_cut', 'date_interval', 'p_values', 'Cut', 'find_cuts']
 
 # %% ../../nbs/5-beyond/2-periods/03_cuts.ipynb #7ab89f78
 from collections.abc import Mapping
@@ -287,6 +287,25 @@ def search(signal: Signal, storm: int, count: int | None) -> list[int]:
             signal.rows[start:end] = level
     return cuts
 
+# %% ../../nbs/5-beyond/2-periods/03_cuts.ipynb #92950ffd
+def _is_rhythm(rows: Floats, length: int, cycle: int, price: float) -> bool:
+    "Whether the first `length` rows are too like the same phases of the rest for this `price`."
+    if length >= cycle or len(rows) < cycle + length:
+        return False
+    peers = rows[length:][np.arange(length, len(rows)) % cycle < length]
+    shift = rows[:length].mean(axis=0) - peers.mean(axis=0)
+    return bool(shift @ shift / (1 / length + 1 / len(peers)) < price)
+
+
+def without_rhythm_at_ends(rows: Floats, cuts: list[int], cycle: int, prices: Floats) -> list[int]:
+    "`cuts`, less a first or a last one that only marks off a phase of the rhythm."
+    bounds = [0, *cuts, len(rows)]
+    if cuts and _is_rhythm(rows[: bounds[2]], cuts[0], cycle, prices[cuts[0]]):
+        cuts = cuts[1:]
+    if cuts and _is_rhythm(rows[bounds[-3] :][::-1], len(rows) - cuts[-1], cycle, prices[cuts[-1]]):
+        cuts = cuts[:-1]
+    return cuts
+
 # %% ../../nbs/5-beyond/2-periods/03_cuts.ipynb #43ec8ec1
 UNDER_WAY = 0.25  # of the way from the old level to the new
 PLAINLY = 3  # times the noise from one snapshot to the next
@@ -413,7 +432,7 @@ def _check_count(count: int | None, length: int, grain: int) -> None:
             f"than {MOST_CHANGES} times. Ask for fewer, or use smaller bins"
         )
 
-# %% ../../nbs/5-beyond/2-periods/03_cuts.ipynb #3b97199b
+# %% ../../nbs/5-beyond/2-periods/03_cuts.ipynb #5eccd0b1
 def find_cuts(views: Mapping[str, Floats], scales: Scales, count: int | None = None) -> list[Cut]:
     "The cuts of a stream with these views: `count` of them, or as many as are worth their price."
     length = len(next(iter(views.values())))
@@ -424,9 +443,12 @@ def find_cuts(views: Mapping[str, Floats], scales: Scales, count: int | None = N
     calmed = {name: calm(coarsen(v, scales.grain), scales.storm) for name, v in steady.items()}
     signal = join_views(calmed)
     places = search(signal, scales.storm, count)
+    stormy = np.hstack([view / np.sqrt(signal.units[name]) for name, view in steady.items()])
+    if count is None:
+        cycle = scales.cycle // scales.grain
+        places = without_rhythm_at_ends(coarsen(stormy, scales.grain), places, cycle, signal.prices)
     if not places:
         return []
-    stormy = np.hstack([view / np.sqrt(signal.units[name]) for name, view in steady.items()])
     tried = [(stormy, signal.rows), *zip(steady.values(), calmed.values())]
     own = [p_values(coarsen(rows, scales.grain), still, places) for rows, still in tried]
     chances = np.minimum(np.min(own, axis=0) * len(tried), 1).tolist()
