@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_ROWS', 'Account', 'sentences', 'Tables']
 
-# %% ../../nbs/6-internals/findings/08_account.ipynb #b9ff94bb
+# %% ../../nbs/6-internals/findings/08_account.ipynb #8558501e
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ..core.text import counted
 from .communities import NO_GROUP
 from .comparison import Comparison
-from .finding import FeatureChange, NodeChange
+from .finding import FeatureChange, LinkChange, NodeChange
 from .groups import Flows, Grouping, Mixing, Regrouping
 from .movers import changed_links, largest, shift, shifts, surprise
 from sword_nb.findings.wording import (
@@ -200,7 +200,7 @@ class _GroupWords:
             return f"There are {len(names)} communities {side}, and none on the other side."
         return f"Among {counted(len(names), 'group')}, none clearly split, merged or drew closer."
 
-# %% ../../nbs/6-internals/findings/08_account.ipynb #6f4c36b0
+# %% ../../nbs/6-internals/findings/08_account.ipynb #5c09549a
 _OF_FEW_NODES = 0.5  # the share of the links' change at which nodes lead
 _LARGE_STEP = 0.25  # in the volume
 _LARGE_TURN = 0.1  # in the negative share
@@ -244,10 +244,10 @@ def _node_sentences(account: Account) -> list[str]:
     return ["No single node stands out from its own habit."]
 
 
-def _links_sentence(comparison: Comparison, node: str | None) -> str:
+def _links_sentence(comparison: Comparison, changes: Sequence[LinkChange]) -> str:
     old, new = comparison.old.volume > 0, comparison.new.volume > 0
     counts = f"{counted((new & ~old).sum(), 'link')} appeared, {(old & ~new).sum():,} vanished"
-    links = links_sentence(changed_links(comparison, _TOLD_LINKS, node=node), comparison.directed)
+    links = links_sentence(changes, comparison.directed)
     return f"{counts} and {(old & new).sum():,} stayed. {links}".strip()
 
 
@@ -261,9 +261,12 @@ def sentences(account: Account, volume_name: str, unit: str) -> list[str]:
     few = account.shifted_nodes(_MEMBERS)
     theirs = comparison.moves[np.isin(comparison.ends, few).any(axis=0)].sum()
     if theirs > _OF_FEW_NODES * comparison.moves.sum():
-        links = _links_sentence(comparison, comparison.names[few[0]])
+        name, measures = comparison.names[few[0]], [x.measure for x in account.changes_of(few[0])]
+        measure = next((measure for measure in measures if measure != "partners"), "volume")
+        own = changed_links(comparison, _TOLD_LINKS, node=name, measure=measure)
+        links = _links_sentence(comparison, own)
         return [*nodes, links, *totals, *sweeping, *moves, *calm]
-    links = _links_sentence(comparison, None)
+    links = _links_sentence(comparison, changed_links(comparison, _TOLD_LINKS))
     if abs(new.negative_share - old.negative_share) >= _LARGE_TURN:
         return [*totals, *nodes, *sweeping, *moves, links, *calm]
     if (

@@ -18,7 +18,7 @@ from .comparison import Comparison, Side, sums
 from .finding import LinkChange, NodeChange
 from ..kernels.arrays import Floats, Integers
 
-# %% ../../nbs/5-beyond/3-explain/02_movers.ipynb #1578d01c
+# %% ../../nbs/5-beyond/3-explain/02_movers.ipynb #b60a24b5
 _INDEPENDENT = 4  # snapshots of a side, at most
 _TINY = float(np.finfo(float).tiny)
 _LEAST_VARIANCE = 1e-6  # of the mean, for a stream that has no noise
@@ -32,13 +32,20 @@ class Shift(NamedTuple):
     score: Floats  # in standard errors; negative for a fall
 
 
+def _ends(comparison: Comparison, measure: str) -> Integers:
+    "The rows of ends whose measure a link adds to."
+    if measure.endswith("sent"):
+        return comparison.ends[:1]
+    return comparison.ends[1:] if measure.endswith("received") else comparison.ends
+
+
 def _amounts(comparison: Comparison, side: Side, measure: str) -> Iterator[tuple[Integers, Floats]]:
     "For each snapshot, some nodes, which may repeat, and what is added to the measure of each."
     if measure == "partners":
         for links in side.distinct():
             yield comparison.ends[:, links].ravel(), np.ones(2 * len(links))
         return
-    ends = comparison.ends[{"sent": slice(1), "received": slice(1, 2), "volume": slice(2)}[measure]]
+    ends = _ends(comparison, measure)
     for links, weights in zip(side.links, side.weights):
         yield ends[:, links].ravel(), np.tile(np.abs(weights), len(ends))
 
@@ -253,7 +260,7 @@ def rewiring(comparison: Comparison, groups: Integers | None = None) -> Rewiring
     by_group = _against_habit(comparison, _Profiles(comparison, groups))
     return Rewiring(*np.where(by_group.amount > by_partner.amount, by_group, by_partner))
 
-# %% ../../nbs/5-beyond/3-explain/02_movers.ipynb #98485a16
+# %% ../../nbs/5-beyond/3-explain/02_movers.ipynb #34a837d5
 def largest(values: NDArray[Any], count: int) -> NDArray[np.int64]:
     "The positions of the `count` largest positive values, the largest first."
     found = np.flatnonzero(values > 0)
@@ -305,11 +312,13 @@ def rewired_nodes(comparison: Comparison, count: int = 5) -> list[NodeChange]:
     return changes
 
 
-def changed_links(comparison: Comparison, count: int = 5, *, node: Any = None) -> list[LinkChange]:
-    "The links that changed most, of all or of one `node`, with their signed weights."
+def changed_links(
+    comparison: Comparison, count: int = 5, *, node: Any = None, measure: str = "volume"
+) -> list[LinkChange]:
+    "The links that changed most, with their signed weights: of all, or of a `node`'s `measure`."
     moves = comparison.moves
     if node is not None:
-        moves = moves * (comparison.ends == comparison.position(node)).any(axis=0)
+        moves = moves * (_ends(comparison, measure) == comparison.position(node)).any(axis=0)
     old, new = comparison.old.weight, comparison.new.weight
     changes = []
     for link in largest(moves, count).tolist():

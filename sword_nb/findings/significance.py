@@ -127,7 +127,7 @@ def _stretch(
         fitted=len(starts) * (len(phases) - 1) / len(read),
     )
 
-# %% ../../nbs/5-beyond/3-explain/05_significance.ipynb #d7221181
+# %% ../../nbs/5-beyond/3-explain/05_significance.ipynb #e93c7316
 _FADING = 0.05, 0.98  # the least and the most memory of a pattern
 
 
@@ -135,7 +135,7 @@ def _lags(count: int) -> NDArray[np.int64]:
     return np.abs(np.subtract.outer(np.arange(count), np.arange(count)))
 
 
-def _weights(stretch: _Stretch, memory: float) -> Floats:
+def _weights(stretch: _Stretch, memory: float, trend: bool) -> Floats:
     "The matrix that turns the products of the rows into the statistic."
     contrast, count = stretch.contrast, len(stretch.contrast)
     pairs = np.outer(contrast, contrast)
@@ -145,7 +145,7 @@ def _weights(stretch: _Stretch, memory: float) -> Floats:
     lags, centre = _lags(count), np.eye(count) - 1 / count
     fading = np.clip(memory, *_FADING) ** lags
     patterns = [lags == 0, fading, lags * fading]  # the last takes up an error in the memory
-    if count >= 2 * np.count_nonzero(contrast):  # or else a trend and a step are much alike
+    if trend:
         patterns.append(lags**2)
     if 1 < stretch.cycle < count:  # the rows have lost the means of their peers
         peers = np.maximum(1 - np.abs((lags + 1) % stretch.cycle - 1), 0)
@@ -221,7 +221,7 @@ def _permuted(rows: Floats, stretch: _Stretch, weights: Floats, memory: float, s
         values *= freedom / rng.chisquare(freedom, _PERMUTATIONS)
     return values
 
-# %% ../../nbs/5-beyond/3-explain/05_significance.ipynb #12879901
+# %% ../../nbs/5-beyond/3-explain/05_significance.ipynb #02701fe3
 SMALLEST_P = 0.001
 _TAIL = 2.5  # the power
 _LEAST_FREEDOM = 3
@@ -241,7 +241,9 @@ def _p_of_view(rows: Floats, stretch: _Stretch, least_memory: float, seed: int) 
     rows = rows[:, np.ptp(rows, axis=0) > 0]
     rows = rows - rows.mean(axis=0)
     memory = max(_memory(rows, stretch.parts), least_memory)
-    weights = _weights(stretch, memory)
+    # In a short stretch a trend and a step are much alike, and telling them apart costs power.
+    is_long = len(rows) >= 2 * np.count_nonzero(stretch.contrast)
+    weights = _weights(stretch, memory, trend=is_long or rows.shape[1] < len(rows))
     found = float((weights * (rows @ rows.T)).sum() - rounding)
     return _tail_share(found, _permuted(rows, stretch, weights, memory, seed), len(rows))
 

@@ -79,7 +79,7 @@ _NETWORK_TEXTS = "The network before", "The network after", "The volume of the n
 _FLOW_TEXTS = "Flows between groups before", "Flows between groups after", "Their difference"
 _REPORT_ROWS, _CELL_ROWS = 25, 8
 
-# %% ../../nbs/6-internals/pictures/07_change.ipynb #5208a133
+# %% ../../nbs/6-internals/pictures/07_change.ipynb #66c56ba6
 WINDOW = 7  # snapshots on each side of a date
 FORMAT = 1  # of the JSON
 _SIGNIFICANT = 0.05
@@ -240,7 +240,7 @@ class Change:
         named += account.standing_out(_NAMED)
         regrouped = account.grouping.before != account.grouping.after
         named += largest(account.grouping.rewiring.amount * regrouped, _NAMED).tolist()
-        if not account.grouping.names:
+        if not named and not account.grouping.names:
             named += largest(account.scores, _NAMED).tolist()
         active = account.volume.before + account.volume.after > 0
         return [node for node in dict.fromkeys(named) if active[node]][:_NAMED]
