@@ -6,7 +6,7 @@
 __all__ = ['WINDOW', 'FORMAT', 'GroupReader', 'Question', 'Change', 'explain_question', 'group_reader', 'date_question',
            'explain_at']
 
-# %% ../../nbs/6-internals/pictures/07_change.ipynb #e48dda06
+# %% ../../nbs/6-internals/pictures/07_change.ipynb #dda95705
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -21,14 +21,13 @@ from ..findings.account import MOST_ROWS, Account, Tables, sentences
 from ..findings.communities import NO_GROUP, SEARCHED_LINKS
 from ..findings.comparison import Comparison, compare
 from ..findings.finding import Finding, Sides
-from ..findings.groups import Grouping, Regrouping, found_groups, given_groups
+from ..findings.groups import Grouping, Regrouping, as_mapping, found_groups, given_groups
 from ..findings.history import History
-from ..findings.membership import as_mapping
 from ..findings.movers import largest
 from ..findings.significance import SMALLEST_P, p_value
 from . import change_plot
-from .change_groups import GroupPlan, draw_flows
 from .change_plot import PANE_HEIGHT, PANE_WIDTH, history_of, time_words
+from .network_plot import GroupPlan, draw_flows
 from sword_nb.pictures.report import (
     Picture,
     blank_figure,
