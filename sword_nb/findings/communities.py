@@ -148,7 +148,7 @@ def _louvain(ties: Ties, seed: int) -> Iterator[Integers]:
             labels[list(members)] = label
         yield labels[clusters]
 
-# %% ../../nbs/6-internals/findings/07_communities.ipynb #5a9e8fa3
+# %% ../../nbs/6-internals/findings/07_communities.ipynb #42f990ce
 class _Evidence:
     "What groups save in the description of some ties, less what they cost, in nats."
 
@@ -158,21 +158,22 @@ class _Evidence:
         self.sizes = np.bincount(labels[_degrees(ties) > 0], minlength=members.shape[1])
         self._links = ties.sum() ** 2 / np.square(ties.data).sum() / 2
 
-    def of(self, within: float, shares: Floats, sizes: NDArray[Any]) -> float:
-        "For groups of these `sizes`, with these `shares` of the ties, and so much `within` them."
+    def of(self, within: Floats, shares: Floats, sizes: NDArray[Any]) -> float:
+        "For groups of these `sizes`, with these `shares` of the ties, and so much `within` each."
         from scipy.special import rel_entr, xlogy
 
-        within, chance = min(within, 1), min(float(shares @ shares), 1)
-        if within <= chance or np.count_nonzero(sizes) < 2:
+        chance, count = shares**2, np.count_nonzero(sizes)
+        if within.sum() <= chance.sum() or count < 2:
             return -np.inf
-        saved = self._links * (rel_entr(within, chance) + rel_entr(1 - within, 1 - chance))
-        cost = -xlogy(sizes, sizes / sizes.sum()).sum() + np.log(self._links) / 2
+        between = rel_entr(max(1 - within.sum(), 0), 1 - chance.sum())
+        saved = self._links * (rel_entr(within, chance).sum() + between)
+        cost = -xlogy(sizes, sizes / sizes.sum()).sum() + np.log(self._links * within + 1).sum() / 2
         return float(saved - cost)
 
     def total(self) -> float:
-        return self.of(float(self.flows.diagonal().sum()), _degrees(self.flows), self.sizes)
+        return self.of(self.flows.diagonal(), _degrees(self.flows), self.sizes)
 
-# %% ../../nbs/6-internals/findings/07_communities.ipynb #cbaa4154
+# %% ../../nbs/6-internals/findings/07_communities.ipynb #39eabb4e
 _JOINED_GROUPS = 150  # at most: the cost grows with the cube
 
 
@@ -193,16 +194,20 @@ def _joined(ties: Ties, labels: Integers) -> Integers:
             table[kept] += table[gone]
             table[gone] = 0
         joined[joined == gone] = kept
-        if (found := evidence.of(flows.trace(), flows.sum(axis=1), sizes)) > most:
+        if (found := evidence.of(flows.diagonal(), flows.sum(axis=1), sizes)) > most:
             best, most = joined.copy(), found
     return best[labels]
 
 
 def _clear_partition(ties: Ties, seed: int) -> Integers | None:
     "The communities with the most evidence, if there is any."
-    found = [settle(ties, _joined(ties, labels), seed) for labels in _louvain(ties, seed)]
-    evidence = [_Evidence(ties, labels).total() for labels in found]
-    return found[int(np.argmax(evidence))] if max(evidence) > 0 else None
+    best, most = None, 0.0
+    for found in _louvain(ties, seed):
+        labels = settle(ties, _joined(ties, found), seed)
+        if (evidence := _Evidence(ties, labels).total()) <= most:
+            break
+        best, most = labels, evidence
+    return best
 
 # %% ../../nbs/6-internals/findings/07_communities.ipynb #d53a4676
 SEARCHED_LINKS = 100_000

@@ -52,12 +52,13 @@ def _views(links: Links, labels: Integers | None, directed: bool) -> Floats:
         shares += [nodes(target, source), pairs(source, target)]
     return np.sqrt([sums(hostile, volume, _WIDTH), *(x / (x.sum() or 1) for x in shares)])
 
-# %% ../../nbs/5-beyond/3-explain/03_significance.ipynb #cb3020a5
+# %% ../../nbs/5-beyond/3-explain/03_significance.ipynb #e98215e1
 _REACH = 30  # snapshots on either side, at least
 _PEERS = 4  # cycles, where the stretch itself has fewer
 _LONGEST_SIDE = 16  # blocks
-_LEAST_NOISE = 1e-3
-_NEAR_PHASES = 1  # on either side, that lend a phase their noise
+_LEAST_NOISE = 0.02  # of the largest departure
+_ROUNDING = 1e-3  # of a figure
+_LEVELS = 4  # a phase takes its noise from the quarter of the phases that are about as busy
 
 
 def _around(centre: int, length: int, held: range) -> range:
@@ -71,15 +72,18 @@ def _can_learn(cycle: int, local: range, held: range) -> bool:
     return len(held) >= cycle * (2 if cycle >= len(local) else 3)
 
 
-def _less_rhythm(views: Floats, phases: Integers, cycle: int) -> None:
+def _less_rhythm(views: Floats, phases: Integers) -> None:
     "Leave of the `views` of snapshots with these `phases` only their departures from their peers."
-    for phase in np.unique(phases):
-        views[phases == phase] -= views[phases == phase].mean(axis=0)
+    peers = [phases == phase for phase in np.unique(phases)]
+    levels = np.array([np.median(views[own, _TOTALS].sum(axis=1)) for own in peers])
+    for own in peers:
+        views[own] -= views[own].mean(axis=0)
     sizes = np.linalg.norm(views, axis=2)
-    for phase in np.unique(phases):
-        near = (phases - phase + _NEAR_PHASES) % cycle <= 2 * _NEAR_PHASES
-        usual = np.hypot(np.median(sizes[near], axis=0), np.mean(sizes, axis=0) / 2)
-        views[phases == phase] /= np.maximum(usual, _LEAST_NOISE)[:, None]
+    for own, level in zip(peers, levels):
+        alike = np.argsort(np.abs(levels - level), kind="stable")[: len(peers) // _LEVELS + 1]
+        near = np.any([peers[phase] for phase in alike], axis=0)
+        usual = np.hypot(np.median(sizes[near], axis=0), np.median(sizes, axis=0) / 2)
+        views[own] /= np.maximum(usual, _LEAST_NOISE * sizes.max(axis=0) + _ROUNDING)[:, None]
 
 
 class _Stretch(NamedTuple):
@@ -91,7 +95,7 @@ class _Stretch(NamedTuple):
     cycle: float  # in blocks
     fitted: float  # how many of the rows' degrees of freedom the rhythm took
 
-# %% ../../nbs/5-beyond/3-explain/03_significance.ipynb #2f26d0bb
+# %% ../../nbs/5-beyond/3-explain/03_significance.ipynb #82ee7567
 def _stretch(
     history: History,
     sides: Sides,
@@ -111,7 +115,7 @@ def _stretch(
     if (filled := views[:, _TOTALS].any(axis=1)).any():  # an empty snapshot has no shares
         views[~filled, _NODES:] = views[filled, _NODES:].mean(axis=0)
     if cycle > 1:
-        _less_rhythm(views, np.array(read) % cycle, cycle)
+        _less_rhythm(views, np.array(read) % cycle)
     views = views[read.index(local.start) :][: len(local)]
     contrast = np.isin(local, after) / len(after) - np.isin(local, before) / len(before)
     is_run = len(before) > 1 and len(runs(before)) == 1  # the change may then lie in a gap after it
@@ -155,7 +159,7 @@ def _weights(stretch: _Stretch, memory: float, trend: bool) -> Floats:
     weights = (centre @ pairs @ centre).ravel()
     return np.asarray(weights - steady @ np.linalg.lstsq(steady, weights)[0]).reshape(count, count)
 
-# %% ../../nbs/5-beyond/3-explain/03_significance.ipynb #81efa444
+# %% ../../nbs/5-beyond/3-explain/03_significance.ipynb #39c83404
 _PERMUTATIONS = 399
 _FITTING_ROUNDS = 10
 
@@ -215,17 +219,17 @@ def _permuted(rows: Floats, stretch: _Stretch, weights: Floats, memory: float, s
     news = np.pad(news * count / freedom, (0, count - len(news)))
     echoes = np.tril(memory ** _lags(count))
     orders = rng.permuted(np.tile(np.arange(count), (_PERMUTATIONS, 1)), axis=1)
-    shuffled = news[orders[:, :, None], orders[:, None, :]]
-    values: Floats = np.einsum("pst,st->p", shuffled, echoes.T @ weights @ echoes)
+    on_news = echoes.T @ weights @ echoes
+    values = np.array([np.vdot(on_news, news.take(order, 0).take(order, 1)) for order in orders])
     if rows.shape[1] < count:  # few figures, so the size of their noise is uncertain too
         values *= freedom / rng.chisquare(freedom, _PERMUTATIONS)
     return values
 
-# %% ../../nbs/5-beyond/3-explain/03_significance.ipynb #02701fe3
+# %% ../../nbs/5-beyond/3-explain/03_significance.ipynb #2083f571
 SMALLEST_P = 0.001
+_SPARE_CHANCES = 2
 _TAIL = 2.5  # the power
 _LEAST_FREEDOM = 3
-_ROUNDING = 1e-6  # of the rows' largest squared length
 
 
 def _tail_share(found: float, permuted: Floats, count: int) -> float:
@@ -237,7 +241,7 @@ def _tail_share(found: float, permuted: Floats, count: int) -> float:
 
 
 def _p_of_view(rows: Floats, stretch: _Stretch, least_memory: float, seed: int) -> float:
-    rounding = _ROUNDING * max(np.square(rows).sum(axis=1).max(), 1)
+    rounding = _ROUNDING**2 * max(np.square(rows).sum(axis=1).max(), 1)
     rows = rows[:, np.ptp(rows, axis=0) > 0]
     rows = rows - rows.mean(axis=0)
     memory = max(_memory(rows, stretch.parts), least_memory)
@@ -274,5 +278,5 @@ def p_value(
         return np.nan
     memory = _memory_of_links(stretch)
     found = [_p_of_view(rows, stretch, memory, seed) for rows in stretch.views.swapaxes(0, 1)]
-    chances = len(found) * whole_number("searched", searched)
+    chances = (len(found) + _SPARE_CHANCES) * whole_number("searched", searched)
     return max(1 - (1 - min(found)) ** chances, SMALLEST_P)
