@@ -148,42 +148,41 @@ def _louvain(ties: Ties, seed: int) -> Iterator[Integers]:
             labels[list(members)] = label
         yield labels[clusters]
 
-# %% ../../nbs/6-internals/findings/07_communities.ipynb #42f990ce
-class _Evidence:
-    "What groups save in the description of some ties, less what they cost, in nats."
+# %% ../../nbs/6-internals/findings/07_communities.ipynb #d02cdfcf
+def _effective_links(ties: Ties) -> float:
+    return float(ties.sum() ** 2 / np.square(ties.data).sum() / 2)
 
-    def __init__(self, ties: Ties, labels: Integers) -> None:
-        members = _membership(labels)
-        self.flows = (members.T @ ties @ members).tocsr() / ties.sum()
-        self.sizes = np.bincount(labels[_degrees(ties) > 0], minlength=members.shape[1])
-        self._links = ties.sum() ** 2 / np.square(ties.data).sum() / 2
 
-    def of(self, within: Floats, shares: Floats, sizes: NDArray[Any]) -> float:
-        "For groups of these `sizes`, with these `shares` of the ties, and so much `within` each."
-        from scipy.special import rel_entr, xlogy
+def _flows(ties: Ties, labels: Integers) -> tuple[Floats, NDArray[Any]]:
+    "The share of the ties from each group to each, and the groups' sizes."
+    members = _membership(labels)
+    sizes = np.bincount(labels[_degrees(ties) > 0], minlength=members.shape[1])
+    return (members.T @ ties @ members).toarray() / ties.sum(), sizes
 
-        chance, count = shares**2, np.count_nonzero(sizes)
-        if within.sum() <= chance.sum() or count < 2:
-            return -np.inf
-        between = rel_entr(max(1 - within.sum(), 0), 1 - chance.sum())
-        saved = self._links * (rel_entr(within, chance).sum() + between)
-        cost = -xlogy(sizes, sizes / sizes.sum()).sum() + np.log(self._links * within + 1).sum() / 2
-        return float(saved - cost)
 
-    def total(self) -> float:
-        return self.of(self.flows.diagonal(), _degrees(self.flows), self.sizes)
+def _evidence(flows: Floats, sizes: NDArray[Any], links: float) -> float:
+    "What groups save in the description of so many `links`, less what they cost, in nats."
+    from scipy.special import rel_entr, xlogy
 
-# %% ../../nbs/6-internals/findings/07_communities.ipynb #39eabb4e
+    shares = flows.sum(axis=1)
+    if flows.trace() <= shares @ shares or np.count_nonzero(sizes) < 2:
+        return -np.inf
+    chance = np.outer(shares, shares)
+    saved = links * rel_entr(flows, chance).sum()
+    of_flows = np.log1p(links * np.triu(np.maximum(flows, chance))).sum() / 2
+    return float(saved + xlogy(sizes, sizes / sizes.sum()).sum() - of_flows)
+
+# %% ../../nbs/6-internals/findings/07_communities.ipynb #7d6bb81d
+_MOST_GROUPS = 1_000
 _JOINED_GROUPS = 150  # at most: the cost grows with the cube
 
 
 def _joined(ties: Ties, labels: Integers) -> Integers:
-    evidence = _Evidence(ties, labels)
-    if len(evidence.sizes) > _JOINED_GROUPS:
+    if labels.max() >= _JOINED_GROUPS:
         return labels
-    flows, sizes = evidence.flows.toarray(), evidence.sizes.copy()
+    (flows, sizes), links = _flows(ties, labels), _effective_links(ties)
     joined = np.arange(len(sizes))
-    best, most = joined.copy(), evidence.total()
+    best, most = joined.copy(), _evidence(flows, sizes, links)
     for _ in range(len(sizes) - 2):
         shares = flows.sum(axis=1)
         closeness = np.triu(flows, 1) / np.maximum(np.outer(shares, shares), _ROUNDING**2)
@@ -194,25 +193,32 @@ def _joined(ties: Ties, labels: Integers) -> Integers:
             table[kept] += table[gone]
             table[gone] = 0
         joined[joined == gone] = kept
-        if (found := evidence.of(flows.diagonal(), flows.sum(axis=1), sizes)) > most:
+        if (found := _evidence(flows, sizes, links)) > most:
             best, most = joined.copy(), found
     return best[labels]
+
+
+def _capped(labels: Integers) -> Integers:
+    "`labels` with all groups beyond the largest thousand made one."
+    return np.minimum(np.argsort(np.argsort(-np.bincount(labels), kind="stable")), _MOST_GROUPS)[
+        labels
+    ]
 
 
 def _clear_partition(ties: Ties, seed: int) -> Integers | None:
     "The communities with the most evidence, if there is any."
     best, most = None, 0.0
     for found in _louvain(ties, seed):
-        labels = settle(ties, _joined(ties, found), seed)
-        if (evidence := _Evidence(ties, labels).total()) <= most:
+        labels = _numbered(settle(ties, _joined(ties, _capped(found)), seed))
+        if (evidence := _evidence(*_flows(ties, labels), _effective_links(ties))) <= most:
             break
         best, most = labels, evidence
     return best
 
-# %% ../../nbs/6-internals/findings/07_communities.ipynb #d53a4676
+# %% ../../nbs/6-internals/findings/07_communities.ipynb #0026da49
 SEARCHED_LINKS = 100_000
 SMALLEST = 3  # nodes in a community
-_MOST_GROUPS, _DIVIDED_GROUPS = 1_000, 40
+_DIVIDED_GROUPS = 40
 _PLAIN_PARTS = 0.35  # the modularity, within a community, at which it is divided
 _JOINING_ROUNDS = 2
 
