@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['MOST_ROWS', 'Account', 'sentences', 'Tables']
 
-# %% ../../nbs/6-internals/findings/08_account.ipynb #8558501e
+# %% ../../nbs/6-internals/findings/08_account.ipynb #bab085b8
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -32,7 +33,7 @@ from ..kernels.arrays import Floats
 if TYPE_CHECKING:
     import pandas as pd
 
-# %% ../../nbs/6-internals/findings/08_account.ipynb #7b7b4d3d
+# %% ../../nbs/6-internals/findings/08_account.ipynb #acfecb72
 _STANDS_OUT = 3.0
 _LEAST_REWIRING = 0.01
 _PAIRS = 3  # of groups
@@ -50,9 +51,25 @@ class Account:
         self.flows = Flows(comparison, grouping)
 
     @cached_property
+    def _stayers(self) -> Flows:
+        "The flows without the nodes that moved, whose links would pass for a drawing closer."
+        if not self.grouping.moves:
+            return self.flows
+        moved = np.zeros(len(self.comparison.names), bool)
+        moved[[move.node for move in self.grouping.moves]] = True
+        before, after = (np.where(moved, NO_GROUP, home) for home in self.grouping.homes)
+        return Flows(self.comparison, replace(self.grouping, homes=(before, after)))
+
+    @cached_property
+    def mixed(self) -> bool:
+        "Whether the groups mixed more, or less."
+        return self.flows.mixed() and self._stayers.mixed()
+
+    @cached_property
     def pairs(self) -> list[Mixing]:
         "The pairs of groups that drew closer or apart most."
-        return self.flows.pairs_that_changed(_PAIRS)
+        real = {pair.groups for pair in self._stayers.changed_pairs}
+        return [pair for pair in self.flows.changed_pairs if pair.groups in real][:_PAIRS]
 
     def standing_out(self, count: int) -> list[int]:
         "The positions of the nodes that stand out most."
@@ -88,7 +105,7 @@ class Account:
         volumes = (self.volume.before + self.volume.after) * among
         return [int(node) for node in largest(volumes, len(among))]
 
-# %% ../../nbs/6-internals/findings/08_account.ipynb #20b52232
+# %% ../../nbs/6-internals/findings/08_account.ipynb #ff972089
 _LISTED, _MEMBERS = 6, 3  # names in a list, and in the introduction of a group
 _TOLD_NODES, _TOLD_LINKS, _TOLD_EVENTS = 5, 3, 3
 
@@ -175,7 +192,7 @@ class _GroupWords:
 
     def sweeping(self) -> list[str]:
         "What happened to whole groups."
-        grouping, mixed = self._grouping, self._account.flows.mixed()
+        grouping, mixed = self._grouping, self._account.mixed
         texts = [self._mixing()] if mixed else []
         texts += [self._split(event) for event in grouping.splits[:_TOLD_EVENTS]]
         texts += [self._merge(event) for event in grouping.merges[:_TOLD_EVENTS]]
@@ -200,11 +217,12 @@ class _GroupWords:
             return f"There are {len(names)} communities {side}, and none on the other side."
         return f"Among {counted(len(names), 'group')}, none clearly split, merged or drew closer."
 
-# %% ../../nbs/6-internals/findings/08_account.ipynb #5c09549a
+# %% ../../nbs/6-internals/findings/08_account.ipynb #af05ee61
 _OF_FEW_NODES = 0.5  # the share of the links' change at which nodes lead
 _LARGE_STEP = 0.25  # in the volume
 _LARGE_TURN = 0.1  # in the negative share
 _TOLD_MEASURES = 2
+_OF_THE_FIRST = 0.1  # the least step of a link that is named beside the first
 
 
 def _totals_sentence(comparison: Comparison, volume_name: str, unit: str) -> str:
@@ -247,6 +265,8 @@ def _node_sentences(account: Account) -> list[str]:
 def _links_sentence(comparison: Comparison, changes: Sequence[LinkChange]) -> str:
     old, new = comparison.old.volume > 0, comparison.new.volume > 0
     counts = f"{counted((new & ~old).sum(), 'link')} appeared, {(old & ~new).sum():,} vanished"
+    steps = [abs(change.after - change.before) for change in changes]
+    changes = [change for change, step in zip(changes, steps) if step >= _OF_THE_FIRST * steps[0]]
     links = links_sentence(changes, comparison.directed)
     return f"{counts} and {(old & new).sum():,} stayed. {links}".strip()
 
@@ -269,10 +289,7 @@ def sentences(account: Account, volume_name: str, unit: str) -> list[str]:
     links = _links_sentence(comparison, changed_links(comparison, _TOLD_LINKS))
     if abs(new.negative_share - old.negative_share) >= _LARGE_TURN:
         return [*totals, *nodes, *sweeping, *moves, links, *calm]
-    if (
-        abs(new.total - old.total) >= _LARGE_STEP * max(old.total, new.total)
-        and not account.flows.mixed()
-    ):
+    if abs(new.total - old.total) >= _LARGE_STEP * max(old.total, new.total) and not account.mixed:
         return [*totals, *nodes, *sweeping, *moves, links, *calm]
     return [*sweeping, *moves, *totals, *nodes, links, *calm]
 

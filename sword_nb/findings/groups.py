@@ -224,8 +224,8 @@ class _Matching:
         else:
             self.after[members & inside] = group
 
-# %% ../../nbs/5-beyond/3-explain/02_groups.ipynb #44db767a
-_KEPT_MODULARITY = 0.5
+# %% ../../nbs/5-beyond/3-explain/02_groups.ipynb #ab03380a
+_KEPT_MODULARITY = 1 / 3
 
 
 def _carried(labels: Integers, fitted: Ties, ties: Ties) -> Integers | None:
@@ -342,7 +342,7 @@ def found_groups(comparison: Comparison, seed: int = 0) -> Grouping:
         flattery=max(shares[0] / shares[1], 1.0) if shares[1] else 1.0,
     )
 
-# %% ../../nbs/5-beyond/3-explain/02_groups.ipynb #af891c6c
+# %% ../../nbs/5-beyond/3-explain/02_groups.ipynb #87fde12f
 _CLOSER, _MIXED = 1.5, 1.25  # ratios of shares
 _NOTICED = 0.03  # the least change in a share
 _AGREED = 3.0  # the least score, where one pair is tested
@@ -414,7 +414,8 @@ class Flows:
         rose = after >= ratio * self._grouping.flattery * before
         return (rose | (before >= ratio * after)) & (np.abs(after - before) >= _NOTICED)
 
-    def pairs_that_changed(self, count: int) -> list[Mixing]:
+    @cached_property
+    def changed_pairs(self) -> list[Mixing]:
         "The pairs of groups that drew closer or apart, those with the largest change first."
         pairs, places = self._pairs(directed=False)
         size = pairs.shape[1] + 1
@@ -437,7 +438,7 @@ class Flows:
         real &= self._beyond(shares[0], shares[1], _CLOSER)
         return [
             Mixing(tuple(pairs[:, i].tolist()), float(shares[0][i]), float(shares[1][i]))
-            for i in largest(np.where(real, steps * (flows[1] - flows[0]), 0), count).tolist()
+            for i in largest(np.where(real, steps * (flows[1] - flows[0]), 0), size).tolist()
         ]
 
 # %% ../../nbs/5-beyond/3-explain/02_groups.ipynb #02325a85
