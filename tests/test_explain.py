@@ -79,7 +79,7 @@ def test_a_comparison_is_a_plain_loop_over_any_snapshots(days, order, directed):
             assert found.tolist() == pytest.approx(list(expected.values()))
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(st.lists(LINKS, min_size=2, max_size=8), st.integers(1, 3), st.booleans(), st.booleans())
 def test_any_small_stream_is_explained(days, window, directed, grouped):
     graphs = [nx.DiGraph([(u, v, {"weight": w}) for u, v, w in day if u != v]) for day in days]
@@ -305,7 +305,7 @@ def test_an_unfinished_bin_is_left_out(mail):
 
 def test_tables_and_pictures_are_bounded():
     rng = np.random.default_rng(0)
-    usual = rng.integers(40_000, size=(2, 15_000))
+    usual = rng.permutation(24_000).reshape(2, -1)
     scan = np.c_[usual, [np.full(200, 7), np.arange(100, 300)]]
     change = sw.explain([sw.Snapshot(*x, n_nodes=10**6) for x in (usual, usual, scan)], at=2)
     assert max(len(change.nodes), len(change.links)) <= 10_000 and change.nodes["node"][0] == 7

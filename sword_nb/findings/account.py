@@ -293,7 +293,7 @@ def sentences(account: Account, volume_name: str, unit: str) -> list[str]:
         return [*totals, *nodes, *sweeping, *moves, links, *calm]
     return [*sweeping, *moves, *totals, *nodes, links, *calm]
 
-# %% ../../nbs/6-internals/findings/08_account.ipynb #88b1bcc4
+# %% ../../nbs/6-internals/findings/08_account.ipynb #a15786b7
 MOST_ROWS = 10_000
 
 
@@ -383,7 +383,7 @@ class Tables:
         import pandas as pd
 
         pairs, volume, negative = self.account.flows.table
-        rows = _first(np.abs(np.sqrt(volume[1]) - np.sqrt(volume[0])), volume.any(axis=0))
+        rows = _first(np.abs(np.sqrt(volume[1]) - np.sqrt(volume[0])), volume.sum(axis=0) > 0)
         source, target = (self._group_names(end) for end in pairs[:, rows])
         columns = {"before": volume[0, rows], "after": volume[1, rows]}
         if self._comparison.signed:

@@ -63,7 +63,7 @@ def modularity(ties: Ties, labels: Integers) -> float:
     shares = sums(labels[grouped], degrees[grouped], 0) / total
     return float(within / total - shares @ shares)
 
-# %% ../../nbs/6-internals/findings/07_communities.ipynb #63c57b3f
+# %% ../../nbs/6-internals/findings/07_communities.ipynb #722d37b1
 _ROUNDS = 8
 
 
@@ -78,8 +78,8 @@ def _membership(labels: Integers) -> Ties:
 def best_groups(ties: Ties, labels: Integers) -> Integers:
     "The group to which each node is most tied. A node stays in its own unless another is better."
     degrees, members = _degrees(ties), _membership(labels)
-    shares = members.T @ degrees / (degrees.sum() or 1)
-    own_share = degrees / (degrees.sum() or 1)
+    own_share: Floats = degrees / (degrees.sum() or 1)
+    shares = np.asarray(members.T @ own_share)
     pulls = ties @ members
     rows = _rows(pulls)
     own = pulls.indices == labels[rows]

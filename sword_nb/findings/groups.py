@@ -441,7 +441,7 @@ class Flows:
             for i in largest(np.where(real, steps * (flows[1] - flows[0]), 0), size).tolist()
         ]
 
-# %% ../../nbs/5-beyond/3-explain/02_groups.ipynb #02325a85
+# %% ../../nbs/5-beyond/3-explain/02_groups.ipynb #742de0cd
 def _file_text(path: Path) -> str:
     try:
         content = path.read_bytes()
@@ -523,7 +523,7 @@ def as_mapping(groups: Any) -> dict[str, Any]:
     for node, group in _given_pairs(groups):
         if not isinstance(group, Hashable):
             raise ValueError(f"groups must map each node to one group; {node!r} has {group!r}")
-        if isna(group) is True or group == "":  # type: ignore[call-overload]
+        if isna(group) is True or group == "":
             continue
         if (first := mapping.setdefault(node_name(node), group)) != group:
             raise ValueError(f"{node!r} is in the groups {first!r} and {group!r}; give it one")

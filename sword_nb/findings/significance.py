@@ -225,7 +225,7 @@ def _permuted(rows: Floats, stretch: _Stretch, weights: Floats, memory: float, s
         values *= freedom / rng.chisquare(freedom, _PERMUTATIONS)
     return values
 
-# %% ../../nbs/5-beyond/3-explain/03_significance.ipynb #2083f571
+# %% ../../nbs/5-beyond/3-explain/03_significance.ipynb #ab5f7b05
 SMALLEST_P = 0.001
 _SPARE_CHANCES = 2
 _TAIL = 2.5  # the power
@@ -246,7 +246,7 @@ def _p_of_view(rows: Floats, stretch: _Stretch, least_memory: float, seed: int) 
     rows = rows - rows.mean(axis=0)
     memory = max(_memory(rows, stretch.parts), least_memory)
     # In a short stretch a trend and a step are much alike, and telling them apart costs power.
-    is_long = len(rows) >= 2 * np.count_nonzero(stretch.contrast)
+    is_long = len(rows) >= 2 * int(np.count_nonzero(stretch.contrast))
     weights = _weights(stretch, memory, trend=is_long or rows.shape[1] < len(rows))
     found = float((weights * (rows @ rows.T)).sum() - rounding)
     return _tail_share(found, _permuted(rows, stretch, weights, memory, seed), len(rows))

@@ -333,7 +333,7 @@ def _sunflower(count: int) -> Floats:
         radii * np.column_stack([np.cos(turns * _GOLDEN_ANGLE), np.sin(turns * _GOLDEN_ANGLE)])
     )
 
-# %% ../../nbs/6-internals/pictures/04_network_plot.ipynb #3c81b96d
+# %% ../../nbs/6-internals/pictures/04_network_plot.ipynb #c766b2d2
 _GROUPED_NODES, _MOVERS, _PARTNERS, _SAMPLED_LINKS = 260, 40, 40, 450
 _WITHIN, _BETWEEN = LinkStyle("#999999", "solid", 0.35), LinkStyle("#333333", "solid", 0.35)
 _DENSE = 0.8  # of the pairs
@@ -382,7 +382,7 @@ def _drawn_links(account: Account, nodes: NDArray[Any], named: list[int]) -> NDA
     comparison = account.comparison
     drawn = np.zeros(len(comparison.names), bool)
     drawn[nodes] = True
-    among = drawn[comparison.ends].all(axis=0)
+    among = drawn[comparison.ends[0]] & drawn[comparison.ends[1]]
     lots = np.random.default_rng(0).exponential(size=len(among))
     chances = np.array(
         [_lot_weights(account, side) * among / lots for side in (comparison.old, comparison.new)]
@@ -482,9 +482,8 @@ class GroupPlan:
         area = (0.35 + 0.4 * marked + own / busiest) * min(2400 / len(own), 50) * 1.6
         faces, rims = np.where(own > 0, colours, "white"), np.where(marked, "black", colours)
         widths = np.where(marked, 1.1, 0.5)
-        ax.scatter(
-            *places.T, s=area, c=faces.tolist(), edgecolors=rims.tolist(), lw=widths, zorder=3
-        )
+        x, y = places.T
+        ax.scatter(x, y, s=area, c=faces.tolist(), edgecolors=rims.tolist(), lw=widths, zorder=3)
         if len(own) <= _ALL_NAMED:
             self._name_all(ax, places)
             self._draw_names(ax)

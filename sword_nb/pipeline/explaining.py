@@ -62,7 +62,7 @@ def _index_of(axis: TimeAxis, at: Any) -> int:
         )
     return int(np.searchsorted(axis.numbers, float(time), "right")) - 1
 
-# %% ../../nbs/6-internals/pipeline/05_explaining.ipynb #faa3c925
+# %% ../../nbs/6-internals/pipeline/05_explaining.ipynb #08d5cf11
 _OF_LINKS = ("target", "weight", "nodes", "ignore_nodes", "zeros", "split_targets")  # options
 
 
@@ -88,8 +88,9 @@ class _GroupColumns:
         options = {key: value for key, value in self.reading.items() if key not in _OF_LINKS}
         options |= {"source": self.stream.description.columns[role], "target": column}
         options |= {"weight": False, "bipartite": True, "unfinished": "complete"}
+        options["skip_bad_rows"] = True  # a row whose group is blank
         try:
-            return read_edges(self.data, **options | {"skip_bad_rows": True})  # an empty cell
+            return read_edges(self.data, **options)
         except ValueError as error:
             raise ValueError(f"groups (--group-columns) names {column!r}: {error}") from None
 
@@ -124,9 +125,10 @@ def _read_log(data: Any, reading: dict[str, Any], columns: Any) -> EdgeStream:
     stream = read_edges(data, **reading)
     about = stream.description
     for role in ("source", "target", "weight") if columns else ():
-        position = about.columns.get(role)
-        spellings = {str(position), dict(enumerate(about.header or [])).get(position)}
-        if position is not None and spellings & {str(column) for column in columns}:
+        if (position := about.columns.get(role)) is None:
+            continue
+        spellings = {str(position), *(about.header or [])[position : position + 1]}
+        if spellings & {str(column) for column in columns}:
             stream.close()
             if role == "weight" and "weight" not in reading:
                 return _read_log(data, reading | {"weight": False}, columns)
