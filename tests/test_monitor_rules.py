@@ -111,6 +111,12 @@ def outage_among_wild_amounts(rng):
     return Case(graphs, told(30))
 
 
+@case("volume stays away")
+def step_in_a_noisy_log(rng):
+    factors = np.r_[np.tile([1, 1.1, 0.9, 0.3, 1, 1.1, 0.9, 1], 5), 0.35, 0.35, 0.35]
+    return Case(scaled(rng, factors), told(42))
+
+
 @case("signs turn")
 def hostile_day(rng):
     graphs = traffic(rng, [150] * 26, n=400)
@@ -251,6 +257,11 @@ def flood_in_the_first_day(rng):
     return Case(graphs, told(11), HOURLY)
 
 
+@case("highest bar")
+def collapse_after_a_wild_start(rng):
+    return Case(scaled(rng, [1, 1, 1, 0.2, 1, 0.3, 4, 1, 1, 1, 1, 0.25]), told(11))
+
+
 @case("thin guides")
 def node_missing_after_a_thin_night(rng):
     graphs = traffic(rng, working_hours(4, 600, 8)[:81], hourly=True)
@@ -388,7 +399,7 @@ def new_evening_habit(rng):
     return Case(traffic(rng, rows, hourly=True), quiet(214), HOURLY)
 
 
-@case("alike hours")
+@case("alike snapshots")
 def dip_between_noisy_nights(rng):
     rows = working_hours(5, 800, 40)[:108]
     rows *= np.where(rows < 800, rng.lognormal(0, 0.5, 108), 1)

@@ -18,7 +18,7 @@ from ..monitor.detector import Monitor
 from ..monitor.sketch import FEATURES
 from ..monitor.surprise import PLACE, SYMPTOMS, Habits
 
-# %% ../../nbs/5-beyond/1-monitor/18_ablation.ipynb #a594b36e
+# %% ../../nbs/5-beyond/1-monitor/18_ablation.ipynb #b1fefebe
 class Rule(NamedTuple):
     "A part of the monitor, and how to switch it off."
 
@@ -59,6 +59,7 @@ _SYMPTOMS = {
     "volume rises": "a surge of the whole network",
     "volume falls": "an outage that leaves every link",
     "edges fall": "an outage where the amounts are too wild to show it",
+    "volume stays away": "a step in a log too noisy for one snapshot to show it",
     "signs turn": "ratings that turn negative",
     "volume moves between nodes": "many nodes that each move a little",
     "a node floods": "one node among many that sends much",
@@ -87,6 +88,7 @@ _SPECIAL_CASES = {
     "gross events": Rule(
         "a flood before there are bars", {_HABITS + "gross": _always(np.zeros(len(SYMPTOMS)))}
     ),
+    "highest bar": Rule("a wild start hides no collapse", {_HABITS + "highest_bar": _always(inf)}),
     "thin guides": Rule("the night is no guide to the morning", {"surprise.THINNEST": 0}),
     "second forecast": Rule(
         "a holiday in the first week has no echo", {_HABITS + "reasonable": _first_forecast}
@@ -95,6 +97,9 @@ _SPECIAL_CASES = {
         "empty snapshots do not set the level", {_HABITS + "without_gaps": _last_argument}
     ),
     "held back": Rule("an event does not raise its own bar", {_HABITS + "held_back": _always(0)}),
+    "alike snapshots": Rule(
+        "noisy nights do not hide a bad day", {_HABITS + "enough_errors": _last_argument}
+    ),
     "lulls": Rule("a thin log is often quiet", {_HABITS + "is_common_lull": _always(False)}),
     "silence": Rule("a long silence is no calm", {_HABITS + "teaches": _always(True)}),
     "first cycle": Rule(
@@ -127,9 +132,6 @@ _HOURLY = {
     "like days": Rule("peers in the first weeks", {"rhythm.Timeline.like_days": _always([])}),
     "clocks": Rule("summer time", {"rhythm.Timeline.by_the_clock": _last_argument}),
     "twins": Rule("a new habit is told once", {_HABITS + "twins": _always([])}),
-    "alike hours": Rule(
-        "noisy nights do not hide a bad day", {_HABITS + "enough_errors": _last_argument}
-    ),
     "new regime": Rule(
         "a change is not told again by night", {_HABITS + "for_a_new_regime": _always(0.0)}
     ),

@@ -234,7 +234,7 @@ class Memory:
             _take_format_2(memory, stored)
         return memory
 
-# %% ../../nbs/5-beyond/1-monitor/15_memory.ipynb #6db552d9
+# %% ../../nbs/5-beyond/1-monitor/15_memory.ipynb #f8871fa4
 _LESSONS_OF_FORMAT_2 = (
     *("volume rises", "volume falls", "edges fall", "volume stays away"),
     *("volume moves between nodes", "a node floods", "a node scans", "a node drops"),
@@ -283,6 +283,7 @@ def _take_format_2(memory: Memory, stored: Mapping[str, Any]) -> None:
     habits.odd, habits.levels = Ring(old["odd"]), Ring(old["levels"])
     habits.lessons.rows[:] = nan  # of the symptoms that were not watched
     habits.negative_shares.rows[:] = nan
+    habits.rises[memory.time.now - np.arange(2)] = old["rises"]
     for name, column in zip(_LESSONS_OF_FORMAT_2, old["sizes"].T):
         if name in LESSONS:
             habits.lessons.rows[:, LESSONS.index(name)] = column
