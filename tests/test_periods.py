@@ -85,8 +85,11 @@ def test_a_last_weekend_is_no_period_though_the_rhythm_has_changed():
     stream = plant(steady("weekly", 120), "loss", 70)
     assert cut(stream).changes == [70]
     assert cut(list(stream)[::-1]).changes == [50]
-    (late,) = cut_log(log(WEEKS * np.where(DAYS < 94, 1, 0.3))).changes
-    assert abs(late - 94) <= 2
+
+
+@pytest.mark.parametrize("day", [4, 93, 94])
+def test_a_step_near_an_end_keeps_its_date(day):
+    assert cut_log(log(WEEKS * np.where(DAYS < day, 1, 0.3))).changes == [day]
 
 
 def test_a_long_silence_is_a_period():
