@@ -20,8 +20,10 @@ import sword_nb as sw
 from sword_nb.registry import detector_class
 
 NAMES = "Monitor Sword SCPD LADdos LAD CUSUM EWMA BOCPD MMD TwoCount Hamming Constant Noise".split()
-SAMPLES = Path(__file__).parent / "format_1"
-SAMPLES_2 = Path(__file__).parent / "format_2"
+NAMES += ["Wiring", "NetLSD", "DeltaCon"]
+SAMPLES = {version: Path(__file__).parent / f"format_{version}" for version in (1, 2, 3)}
+NEWEST = max(SAMPLES)
+SAVED = [path for folder in SAMPLES.values() for path in sorted(folder.glob("[A-Z]*.npz"))]
 CUT = 45
 
 
@@ -69,24 +71,17 @@ def test_a_stop_at_any_point_changes_nothing(name, tmp_path):
     assert np.array_equal(scores, make(name).run(stream).scores, equal_nan=True)
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_samples_of_format_1_still_open(name):
-    """The samples were saved after CUT snapshots. Never write them again."""
-    scores, alarms = outcome(sw.load(SAMPLES / f"{name}.npz").run(list(graphs())[CUT:]))
-    expected = outcome(make(name).run(graphs()))
-    assert alarms == expected[1]
-    assert name == "Monitor" or np.allclose(scores, expected[0], atol=1e-6)  # its new parts warm up
-
-
-@pytest.mark.parametrize("name", NAMES)
-def test_samples_of_format_2_still_open(name):
+@pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_samples_of_every_format_still_open(path):
     """Saved after CUT snapshots by `python tests/test_checkpoints.py --write-samples`.
 
-    Once format 2 is released, never write them again.
+    Once a format is released, never write its samples again.
     """
-    scores, alarms = outcome(sw.load(SAMPLES_2 / f"{name}.npz").run(list(graphs())[CUT:]))
-    expected = outcome(make(name).run(graphs()))
-    assert np.allclose(scores, expected[0], atol=1e-6) and alarms == expected[1]
+    scores, alarms = outcome(sw.load(path).run(list(graphs())[CUT:]))
+    expected = outcome(make(path.stem).run(graphs()))
+    assert alarms == expected[1]
+    if path.stem != "Monitor" or path.parent == SAMPLES[NEWEST]:  # an older one's new parts warm up
+        assert np.allclose(scores, expected[0], atol=1e-6)
 
 
 def log_text():
@@ -99,9 +94,10 @@ def log_text():
     return "time,source,target\n" + "".join(rows)
 
 
-def test_the_nightly_sample_of_format_2_still_resumes(tmp_path):
+@pytest.mark.parametrize("version", [2, 3])
+def test_the_nightly_samples_still_resume(version, tmp_path):
     """It holds an undelivered result, a ledger, part of a day and half a line."""
-    state = shutil.copy(SAMPLES_2 / "nightly.npz", tmp_path)
+    state = shutil.copy(SAMPLES[version] / "nightly.npz", tmp_path)
     assert sw.past_findings(state)
     rest = sw.detect(io.StringIO(log_text()), state=state, late="stop")
     whole = sw.detect(io.StringIO(log_text()), every="1d")
@@ -109,22 +105,24 @@ def test_the_nightly_sample_of_format_2_still_resumes(tmp_path):
         whole.alarms,
         whole.incidents,
     )
-    assert np.allclose(rest.scores, whole.scores[:-1], equal_nan=True)
+    assert rest.columns["volume"].tolist() == whole.columns["volume"][:-1].tolist()
+    if version == NEWEST:  # an older sample holds the scores of the monitor of its time
+        assert np.allclose(rest.scores, whole.scores[:-1], equal_nan=True)
     assert rest.explanations[min(rest.alarms + rest.incidents)]["repeat"]
 
 
 def write_samples():
-    shutil.rmtree(SAMPLES_2, ignore_errors=True)
-    SAMPLES_2.mkdir()
+    shutil.rmtree(SAMPLES[NEWEST], ignore_errors=True)
+    SAMPLES[NEWEST].mkdir()
     for name in NAMES:
         detector = make(name)
         detector.run(list(graphs())[:CUT])
-        detector.save(SAMPLES_2 / f"{name}.npz")
+        detector.save(SAMPLES[NEWEST] / f"{name}.npz")
     so_far = log_text().partition("\n2024-02-15 03:00")[0][:-1]
     with suppress(ZeroDivisionError):
-        state = SAMPLES_2 / "nightly.npz"
+        state = SAMPLES[NEWEST] / "nightly.npz"
         sw.detect(io.StringIO(so_far), every="1d", state=state, deliver=lambda result: 1 / 0)
-    (SAMPLES_2 / "nightly.npz.lock").unlink(missing_ok=True)
+    (SAMPLES[NEWEST] / "nightly.npz.lock").unlink(missing_ok=True)
 
 
 @pytest.fixture(scope="module")
@@ -167,7 +165,7 @@ def test_a_foreign_header_is_refused(saved, tmp_path, change, message):
         sw.load(tmp_path / "other.npz")
 
 
-@pytest.mark.parametrize(("moment", "k"), [("fsync", 2), ("replace", 2), ("path.lexists", 3)])
+@pytest.mark.parametrize(("moment", "k"), [("fsync", 2), ("replace", 2), ("unlink", 3)])
 def test_a_kill_leaves_the_old_state_or_the_new(tmp_path, moment, k):
     path = tmp_path / "state.npz"
     sw.Sword(k=2).save(path)
