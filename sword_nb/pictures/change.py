@@ -6,7 +6,7 @@
 __all__ = ['WINDOW', 'FORMAT', 'GroupReader', 'Question', 'Change', 'explain_question', 'group_reader', 'date_question',
            'explain_at']
 
-# %% ../../nbs/6-internals/pictures/07_change.ipynb #dda95705
+# %% ../../nbs/6-internals/pictures/07_change.ipynb #01639002
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -27,8 +27,7 @@ from ..findings.movers import largest
 from ..findings.significance import SMALLEST_P, p_value
 from . import change_plot
 from .change_plot import PANE_HEIGHT, PANE_WIDTH, history_of, time_words
-from .network_plot import GroupPlan, draw_flows
-from sword_nb.pictures.report import (
+from sword_nb.pictures.html_report import (
     Picture,
     blank_figure,
     check_report_path,
@@ -36,6 +35,7 @@ from sword_nb.pictures.report import (
     render,
     text_rows,
 )
+from .network_plot import GroupPlan, draw_flows
 from .story import Story, snapshot_index
 from .style import fit_fonts, plot_text
 
