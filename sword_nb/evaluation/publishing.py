@@ -58,15 +58,24 @@ def _draw_curve(ax: "Axes", rows: "pd.DataFrame") -> None:
     ax.minorticks_off()
     ax.set_ylim(-0.03, 1.03)
 
-# %% ../../nbs/3-evaluation/10_publishing_a_study.ipynb #2f33ae5a
+# %% ../../nbs/3-evaluation/10_publishing_a_study.ipynb #36739415
 COLUMN_WIDTH = 3.3  # inches: one column of a two-column page
 _DOTS_PER_INCH = 105  # and half as many again for a narrow figure, so that it reads on a screen
 _TYPE_SIZE = 8  # points
-_LETTERS_PER_INCH = 10  # of a title, with room for the labels beside its panel
+_LETTERS_PER_INCH = 12
+_SHORT_TITLE = 0.55  # of a line: what fits over a panel that has the longest names beside it
 _ROW_HEIGHT = 0.17  # inches, like the next three
 _CURVE_HEIGHT = 1.5
 _TITLE_HEIGHT = 0.3
 _FOOT_HEIGHT = 0.65
+
+
+def _set_title(ax: "Axes", title: str, width: float, columns: int) -> None:
+    "Wrap `title` to its column. In a single column, a long one may reach over the labels."
+    room = math.ceil(_LETTERS_PER_INCH * width / columns)
+    lines = map(plot_text, textwrap.wrap(title, room))
+    is_long = columns == 1 and len(title) > _SHORT_TITLE * room
+    ax.set_title("\n".join(lines), fontsize=_TYPE_SIZE, loc="right" if is_long else "center")
 
 
 def study_figure(
@@ -89,8 +98,7 @@ def study_figure(
     across, up = (setting, "F1") if is_curve else ("F1", setting)
     for place, (ax, (name, part)) in enumerate(zip(axes.flat, panels)):
         (_draw_curve if is_curve else _draw_rows)(ax, part)
-        lines = textwrap.wrap(str(name), int(_LETTERS_PER_INCH * width / columns) + 1)
-        ax.set_title("\n".join(map(plot_text, lines)), fontsize=_TYPE_SIZE)
+        _set_title(ax, str(name), width, columns)
         ax.tick_params(labelsize=_TYPE_SIZE, labelleft=place % columns == 0)
         if place + columns >= len(panels):
             ax.set_xlabel(plot_text(across), fontsize=_TYPE_SIZE)

@@ -93,11 +93,17 @@ def load(name: str, *, folder: Path | None = None) -> pd.DataFrame:
         raise ValueError(f"{path.name} is not in format {_FORMAT}: delete it and run it again")
     return table
 
-# %% ../../nbs/6-internals/experiments/01_runs.ipynb #c11
+# %% ../../nbs/6-internals/experiments/01_runs.ipynb #710b491d
+_REAL_STREAMS = ("MIT", "AskUbuntu", "Enron", "UCI", "School")
+
+
 def _real_streams(table: pd.DataFrame) -> set[str]:
-    labels = {str(label).removesuffix(" (stand-in)") for label in table.get("stream", [])}
-    real = ("MIT", "AskUbuntu", "Enron", "UCI", "School")
-    return {label for label in labels if label.startswith(real)}
+    "The real data behind a table's rows. A stand-in, padded or not, counts as its original."
+    labels = [str(label) for label in table.get("stream", [])]
+    found = {name for name in _REAL_STREAMS if any(label.startswith(name) for label in labels)}
+    if any(label == "Enron" or label.startswith("Enron months") for label in labels):
+        found.add("all of Enron's addresses")
+    return found
 
 # %% ../../nbs/6-internals/experiments/01_runs.ipynb #c12
 def save(
