@@ -13,6 +13,7 @@ website:
       - section: Guides
         contents:
           - guides/worked_example.ipynb
+          - guides/groups.ipynb
           - guides/your_own_data.ipynb
           - guides/choosing_settings.ipynb
           - guides/every_night.ipynb

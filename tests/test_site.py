@@ -15,6 +15,7 @@ from nbdev.processors import FilterDefaults
 
 ROOT = Path(__file__).parent.parent
 NBS = ROOT / "nbs"
+INTERNALS = NBS / "6-internals"
 PAGES = sorted(p for p in NBS.rglob("*.ipynb") if "_checkpoints" not in p.parent.name)
 
 
@@ -69,8 +70,18 @@ def test_the_sidebar_lists_each_page_once():
 def test_a_chapter_is_numbered_in_order_and_opens_with_a_page_that_lists_it(folder):
     pages = [page.name for page in PAGES if page.parent == folder and page.stem != "index"]
     assert [name[:3] for name in pages] == [f"{i:02}_" for i in range(1, len(pages) + 1)]
-    opening = prose(folder / "index.ipynb")
-    assert [name for name in pages if f"({name}" not in opening] == []
+    home = INTERNALS if folder.parent == INTERNALS else folder
+    opening = prose(home / "index.ipynb")
+    links = [(folder / name).relative_to(home).as_posix() for name in pages]
+    assert [link for link in links if f"({link}" not in opening] == []
+
+
+def test_a_page_of_chapter_6_has_its_modules_name_and_opens_with_a_use():
+    for page in INTERNALS.rglob("[0-9]*.ipynb"):
+        if page in PAGES:
+            module = ".".join([*page.relative_to(INTERNALS).parent.parts, page.stem[3:]])
+            assert f"#| default_exp {module}" in code(page)
+            assert "```" in "".join(cells(page)[1]["source"]), name_of(page)
 
 
 def test_the_settings_files_parse():
