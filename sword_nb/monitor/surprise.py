@@ -107,7 +107,7 @@ def bars_of(
     _write_bars(np.sort(lessons, axis=0), counting, margins, usual, far)
     return Bars(usual, far if caution == 1 else caution * far)
 
-# %% ../../nbs/5-beyond/1-monitor/05_surprise.ipynb #f064a213
+# %% ../../nbs/5-beyond/1-monitor/05_surprise.ipynb #49010513
 WARMUP = 9  # the index of the tenth snapshot, the first that can be a finding
 GROSS, DAILY_SWING = log(3), log(20)
 THINNEST = 1 / 3  # of the present volume: a thinner snapshot is no guide to the nodes
@@ -418,9 +418,12 @@ class Habits:
         return bool(self.edges[time.now] or level or time.day)
 
     def forget_first_cycle(self, time: Timeline) -> None:
-        "The errors of the first cycle were its rhythm. They go once there are enough others."
+        "If later cycles are forecast three times better, the first one's errors were its rhythm."
         cycle = time.cycle
-        if cycle > 1 and not time.day and time.now - self.since == cycle + max(cycle, _FEW_ERRORS):
+        if cycle == 1 or time.day or time.now - self.since != cycle + max(cycle, _FEW_ERRORS):
+            return
+        errors = self.lessons[np.arange(self.since, time.now)][:, LESSONS.index("volume")]
+        if errors[:cycle].max() > 3 * np.sort(errors[cycle:])[-2]:
             self.levels[self.since + np.arange(cycle)] = nan
 
     def _has_seen(self, time: Timeline, calm: Integers, hours: range, *, at_work: bool) -> bool:
