@@ -18,9 +18,10 @@ from .comparison import Comparison, Side, sums
 from .finding import LinkChange, NodeChange
 from ..kernels.arrays import Floats, Integers
 
-# %% ../../nbs/5-beyond/3-explain/01_movers.ipynb #b60a24b5
+# %% ../../nbs/5-beyond/3-explain/01_movers.ipynb #59f85528
 _INDEPENDENT = 4  # snapshots of a side, at most
 _TINY = float(np.finfo(float).tiny)
+_TAME = 0.95  # of the nodes
 _LEAST_VARIANCE = 1e-6  # of the mean, for a stream that has no noise
 
 
@@ -71,6 +72,14 @@ def _means(comparison: Comparison, side: Side, measure: str) -> Floats:
     return comparison.by_node(side.present if measure == "partners" else side.volume)
 
 
+def _common_variance(own: Floats, before: Floats) -> Floats:
+    "The mean of the nodes' `own` variances; for a steady node, without those of the wildest few."
+    known = own[before > 0]
+    tame = np.minimum(known, np.quantile(known, _TAME)).mean()
+    erratic = np.minimum(own, before) / np.maximum(before, _TINY) + (before == 0)
+    return np.asarray(tame + (known.mean() - tame) * erratic)
+
+
 def _counting_noise(comparison: Comparison, measure: str) -> float:
     "The variance of the root of a count of links, for a measure that no node had before."
     weights = np.abs(np.concatenate(comparison.new.weights))
@@ -87,9 +96,11 @@ def shift(comparison: Comparison, measure: str = "volume") -> Shift:
     steps = np.where(np.isclose(before, after, rtol=1e-9, atol=0), 0, after**0.5 - before**0.5)
     earlier = comparison.past + comparison.old
     own = _root_variance(_amounts(comparison, earlier, measure), len(before))
-    common = np.median(steps[active] ** 2)  # all there is to go by, with one snapshot before
+    common: Any = np.median(steps[active] ** 2)  # all there is to go by, with one snapshot before
     if len(earlier) > 1:
-        common = own[before > 0].mean() if before.any() else _counting_noise(comparison, measure)
+        common = (
+            _common_variance(own, before) if before.any() else _counting_noise(comparison, measure)
+        )
     common += _LEAST_VARIANCE * (before + after)[active].mean()
     errors = sum(1 / min(len(side), _INDEPENDENT) for side in (comparison.old, comparison.new))
     return Shift(before, after, steps / np.sqrt((own + common) * errors))
