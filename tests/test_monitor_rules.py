@@ -329,6 +329,12 @@ def fading_flood(rng):
     return Case(graphs, lambda result: result.incidents == [30] and not result.alarms)
 
 
+@case("seen lately")
+def run_of_busy_days_in_a_wild_log(rng):
+    factors = [1, 5, 1, 1, 5, 1, 1, 1, 1, 4.5, 4.5, 4.5, 4.5, 1, 1]
+    return Case(scaled(rng, factors), lambda result: not result.alarms)
+
+
 @case("over")
 def node_rests_for_a_day(rng):
     graphs = one_node_scaled(rng, [1] * 30 + [0] + [1] * 6, mean=4, n=30)

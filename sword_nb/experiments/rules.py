@@ -18,7 +18,7 @@ from ..monitor.detector import Monitor
 from ..monitor.sketch import FEATURES
 from ..monitor.surprise import PLACE, SYMPTOMS, Habits
 
-# %% ../../nbs/5-beyond/1-monitor/18_ablation.ipynb #b1fefebe
+# %% ../../nbs/5-beyond/1-monitor/18_ablation.ipynb #ea66e1f4
 class Rule(NamedTuple):
     "A part of the monitor, and how to switch it off."
 
@@ -111,6 +111,10 @@ _SPECIAL_CASES = {
     ),
     "worse": Rule("a large event inside a small one", {"surprise.WORSE": inf}),
     "doubt": Rule("a fading storm is no change", {"surprise.Episode.is_doubtful": _always(False)}),
+    "seen lately": Rule(
+        "a run of busy days in a wild log is no change",
+        {"surprise.Episode.was_seen_lately": _always(False)},
+    ),
     "over": Rule(
         "one drop is not told again as a node that stays low",
         {"surprise.Incidents.without_what_is_over": _last_argument},

@@ -166,7 +166,7 @@ class _Stretches:
         more = ", and others" if self.runs > RECENT else ""
         return f"{counted(self.count, 'snapshot')} ({', '.join(runs)}{more})"
 
-# %% ../../nbs/5-beyond/1-monitor/15_monitor.ipynb #dee09142
+# %% ../../nbs/5-beyond/1-monitor/15_monitor.ipynb #38a4f006
 _DEFAULT_THRESHOLD = threshold_for(500)
 _LASTS = 4  # snapshots, at the default run_length
 STRICTNESS = 8  # ten times the run_length asks for about three times the surprise
@@ -417,7 +417,8 @@ class Monitor(Detector):
         stricter = self.threshold / _DEFAULT_THRESHOLD
         size = float(surprise.symptoms[episode.symptom])
         weighed = size / max(stricter, 1) ** STRICTNESS
-        if not episode.has_lasted(weighed, max(round(_LASTS * stricter), SHORTEST, time.day // 4)):
+        needed = max(round(_LASTS * stricter), SHORTEST, time.day // 4)
+        if not episode.has_lasted(time, memory.habits, weighed, needed):
             return None
         if weighed < GOES_ON:
             memory.begin_regime(episode.began)

@@ -458,7 +458,7 @@ class Habits:
         )
         return np.maximum(found, 0)
 
-# %% ../../nbs/5-beyond/1-monitor/05_surprise.ipynb #b76d2f6a
+# %% ../../nbs/5-beyond/1-monitor/05_surprise.ipynb #3924f874
 GOES_ON = 0.5  # of the bar
 WORSE = 2.0  # times a symptom's peak in the episode
 _ONE_SNAPSHOT = np.array([symptom.snapshots == 1 for symptom in SYMPTOMS])
@@ -477,9 +477,18 @@ class Episode:
         "Whether it has sunk below its bar."
         return size < 1
 
-    def has_lasted(self, size: float, needed: int) -> bool:
+    def was_seen_lately(self, time: Timeline, habits: Habits) -> bool:
+        "Whether its volumes overlap those just before it, with no rhythm to explain that."
+        if time.cycle > 1 or SYMPTOMS[self.symptom].feature not in ("volume", "edges"):
+            return False
+        before = habits.volumes[habits.ordinary(time.start, self.began)[:_FEW_ERRORS]]
+        during = habits.volumes[np.arange(self.began, time.now + 1)]
+        return bool((before >= np.nanmin(during)).any() and (before <= np.nanmax(during)).any())
+
+    def has_lasted(self, time: Timeline, habits: Habits, size: float, needed: int) -> bool:
         "Whether the episode is a change, when its symptom has this size."
-        return self.length >= (2 * needed if self.is_doubtful(size) else needed)
+        is_unsure = self.is_doubtful(size) or self.was_seen_lately(time, habits)
+        return self.length >= (2 * needed if is_unsure else needed)
 
 
 class Turn(NamedTuple):
