@@ -89,7 +89,7 @@ def test_a_last_weekend_is_no_period_though_the_rhythm_has_changed():
 
 @pytest.mark.parametrize("day", [4, 93, 94])
 def test_a_step_near_an_end_keeps_its_date(day):
-    assert cut_log(log(WEEKS * np.where(DAYS < day, 1, 0.3))).changes == [day]
+    assert cut_log(log(WEEKS * np.where(day > DAYS, 1, 0.3))).changes == [day]
 
 
 def test_a_long_silence_is_a_period():

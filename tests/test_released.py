@@ -1,4 +1,4 @@
-"""Programs written against releases 0.1 and 0.2 keep working: their names, arguments and flags remain.
+"""Programs written against releases 0.1 and 0.2 keep working: names, arguments and flags remain.
 
 `released_interface*.json` list them by the module that defined them. A star marks an argument that
 is given by keyword only.
