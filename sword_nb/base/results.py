@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Step', 'Result']
 
-# %% ../../nbs/6-internals/base/02_results.ipynb #b62e8504
+# %% ../../nbs/6-internals/base/02_results.ipynb #98d006d6
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -31,7 +31,7 @@ from sword_nb.findings.finding import (
 )
 from ..findings.movers import named_nodes
 from ..findings.wording import events_sentence, number_text
-from ..kernels.arrays import Floats
+from ..kernels.compiled import Floats
 from ..pictures.change_plot import comparison_at, describe
 from ..pictures.overview import MARKS, draw_markers, plot_overview
 from ..pictures.report import Illustrated, html_summary

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['BOCPD']
 
-# %% ../../nbs/2-baselines/05_bocpd.ipynb #03965f9e
+# %% ../../nbs/2-baselines/05_bocpd.ipynb #77ffa60e
 import math
 from typing import ClassVar
 
@@ -14,8 +14,7 @@ import numpy as np
 from ..base.detector import Signatures, as_rows
 from .features import FeatureDetector
 from ..core.checks import real_number, whole_number
-from ..kernels.arrays import Floats
-from ..kernels.compiled import jit
+from ..kernels.compiled import Floats, jit
 
 # %% ../../nbs/2-baselines/05_bocpd.ipynb #90a8d583
 _PRIOR_KAPPA = 0.01  # these three, and a mean of 0, are the SWORD author's prior

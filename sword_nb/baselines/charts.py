@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CUSUM', 'EWMA']
 
-# %% ../../nbs/2-baselines/04_cusum_and_ewma.ipynb #991faf90
+# %% ../../nbs/2-baselines/04_cusum_and_ewma.ipynb #975045df
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 from ..base.detector import Decisions, Signatures, ThresholdDetector, as_rows
 from .features import FeatureDetector
 from ..core.checks import real_number, whole_number
-from ..kernels.arrays import Floats
-from ..kernels.compiled import jit
+from ..kernels.compiled import Floats, jit
 from ..kernels.windows import NEVER, fires
 
 # %% ../../nbs/2-baselines/04_cusum_and_ewma.ipynb #cf69ae96

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['typical_steps', 'TwoCount', 'Constant', 'Noise', 'edge_keys', 'Hamming']
 
-# %% ../../nbs/2-baselines/08_controls.ipynb #65da0fd2
+# %% ../../nbs/2-baselines/08_controls.ipynb #0bbc6d7c
 from itertools import chain, repeat
 from typing import Any, ClassVar
 
@@ -16,7 +16,7 @@ from ..base.detector import Signature, Signatures, ThresholdDetector, WindowDete
 from .features import plain_adjacency
 from ..core.checks import real_number, whole_number
 from ..core.snapshots import Snapshot
-from ..kernels.arrays import Floats
+from ..kernels.compiled import Floats
 from ..kernels.hashing import hash_edges
 from ..kernels.windows import edge_distances
 from ..method.windows import window_scores

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['group_affinities', 'memberships', 'window_distance', 'DeltaCon']
 
-# %% ../../nbs/2-baselines/10_deltacon.ipynb #eaf5effd
+# %% ../../nbs/2-baselines/10_deltacon.ipynb #46ef55cf
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,7 +14,7 @@ from ..base.detector import Signatures, ThresholdDetector
 from .features import refuse_negative
 from ..core.checks import one_of, whole_number
 from ..core.snapshots import Snapshot
-from ..kernels.arrays import Floats
+from ..kernels.compiled import Floats
 from ..kernels.hashing import Keys, node_keys, scramble
 
 # %% ../../nbs/2-baselines/10_deltacon.ipynb #207b34f5

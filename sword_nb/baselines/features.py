@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FEATURES', 'refuse_negative', 'plain_adjacency', 'graph_features', 'FeatureDetector']
 
-# %% ../../nbs/2-baselines/01_graph_features.ipynb #d5159b0f
+# %% ../../nbs/2-baselines/01_graph_features.ipynb #33fdec9c
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,7 @@ from ..base.detector import Signature, ThresholdDetector
 from ..core.graphs import Graph, as_snapshot
 from ..core.snapshots import Snapshot
 from ..kernels.adjacency import Adjacency
-from ..kernels.arrays import Floats, Integers
-from ..kernels.compiled import jit
+from ..kernels.compiled import Floats, Integers, jit
 from ..kernels.eigenvalues import spectral_radius
 
 # %% ../../nbs/2-baselines/01_graph_features.ipynb #971495ac

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ORDERS', 'unit_rows', 'context_scores', 'pairwise_cosine_scores', 'laplacian_eigenvalues', 'ContextDetector', 'LAD']
 
-# %% ../../nbs/2-baselines/02_lad.ipynb #3653d004
+# %% ../../nbs/2-baselines/02_lad.ipynb #573bef2b
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..base.detector import Signature, WindowDetector
 from ..core.checks import one_of, whole_number
 from ..core.graphs import Graph, as_snapshot
 from ..core.snapshots import Snapshot
-from ..kernels.arrays import Floats
+from ..kernels.compiled import Floats
 from ..kernels.eigenvalues import directed_laplacian_top, laplacian_top
 from ..kernels.windows import context_angles, lagged_products
 

@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['MMD']
 
-# %% ../../nbs/2-baselines/06_mmd.ipynb #98be2916
+# %% ../../nbs/2-baselines/06_mmd.ipynb #256bea6f
 from typing import ClassVar
 
 from ..base.detector import WindowDetector
 from .features import FeatureDetector
 from ..core.checks import whole_number
-from ..kernels.arrays import Floats
+from ..kernels.compiled import Floats
 from ..kernels.windows import mean_discrepancies
 
 # %% ../../nbs/2-baselines/06_mmd.ipynb #7413ca04

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['TIMES', 'heat_trace', 'NetLSD']
 
-# %% ../../nbs/2-baselines/09_netlsd.ipynb #a1446fef
+# %% ../../nbs/2-baselines/09_netlsd.ipynb #bbde133d
 from functools import cache
 from typing import Any, ClassVar
 
@@ -16,7 +16,7 @@ from .features import refuse_negative
 from ..core.checks import whole_number
 from ..core.graphs import Graph, as_snapshot
 from ..core.snapshots import Snapshot
-from ..kernels.arrays import Floats
+from ..kernels.compiled import Floats
 from ..method.moments import chebyshev_moments, check_moments
 
 # %% ../../nbs/2-baselines/09_netlsd.ipynb #328b8f71

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['damped_moments', 'density_of_states', 'SCPD', 'LADdos']
 
-# %% ../../nbs/2-baselines/03_scpd_and_laddos.ipynb #c2
+# %% ../../nbs/2-baselines/03_scpd_and_laddos.ipynb #8c0194e9
 from functools import lru_cache
 from typing import ClassVar
 
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from .lad import ContextDetector, context_scores
 from ..core.checks import one_of, whole_number
-from ..kernels.arrays import Floats
+from ..kernels.compiled import Floats
 from ..kernels.windows import rowwise_product
 from ..method.sword import MomentDetector
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['TIRE']
 
-# %% ../../nbs/2-baselines/07_tire.ipynb #870b7dd8
+# %% ../../nbs/2-baselines/07_tire.ipynb #4355fa41
 import os
 from collections.abc import Iterable
 from typing import Any, ClassVar, NoReturn
@@ -19,8 +19,7 @@ from .features import FeatureDetector
 from .training import Design, shared_codes
 from ..core.checks import one_of, real_number, require, whole_number
 from ..core.graphs import Graph
-from ..kernels.arrays import Floats
-from ..kernels.compiled import progress_bar
+from ..kernels.compiled import Floats, progress_bar
 
 # %% ../../nbs/2-baselines/07_tire.ipynb #c4
 _POINTS = 30  # of the Fourier transform, in both authors' code

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Design', 'shared_codes']
 
-# %% ../../nbs/6-internals/baselines/01_training.ipynb #f6b5807f
+# %% ../../nbs/6-internals/baselines/01_training.ipynb #826f2a31
 import hashlib
 import threading
 from itertools import pairwise
@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.checks import require
-from ..kernels.arrays import Floats, Integers
+from ..kernels.compiled import Floats, Integers
 
 # %% ../../nbs/6-internals/baselines/01_training.ipynb #d4bec22b
 class Design(NamedTuple):

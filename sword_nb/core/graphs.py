@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Graph', 'is_edge_index', 'nodes_in_edge_index', 'from_edge_index', 'is_batch', 'is_graph', 'time_of', 'as_snapshot']
 
-# %% ../../nbs/6-internals/core/03_graphs.ipynb #805bde5e
+# %% ../../nbs/6-internals/core/03_graphs.ipynb #4e4b08d9
 import sys
 import warnings
 from collections.abc import Callable
@@ -18,8 +18,7 @@ import numpy as np
 from .snapshots import Snapshot as Snapshot
 from .snapshots import finite_weights, merged_snapshot
 from ..kernels.adjacency import CACHED_ENTRIES, NO_WEIGHTS
-from ..kernels.arrays import Floats, Integers
-from ..kernels.compiled import fetch_soon, jit_in_place, jit_inner
+from ..kernels.compiled import Floats, Integers, fetch_soon, jit_in_place, jit_inner
 
 # %% ../../nbs/6-internals/core/03_graphs.ipynb #c4
 Graph: TypeAlias = Any  # whatever `as_snapshot` takes

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Bytes', 'HashedNames', 'hashed_names', 'name_keys']
 
-# %% ../../nbs/6-internals/core/08_keys.ipynb #bb631c0d
+# %% ../../nbs/6-internals/core/08_keys.ipynb #56a9db73
 import weakref
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -14,8 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .text import node_name
-from ..kernels.arrays import Integers
-from ..kernels.compiled import jit, jit_in_place
+from ..kernels.compiled import Integers, jit, jit_in_place
 from ..kernels.hashing import Keys, scramble
 
 # %% ../../nbs/6-internals/core/08_keys.ipynb #1b1680b3

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['finite_weights', 'Snapshot', 'merged_snapshot']
 
-# %% ../../nbs/6-internals/core/02_snapshots.ipynb #c2
+# %% ../../nbs/6-internals/core/02_snapshots.ipynb #d84746d7
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .checks import whole_number
 from ..kernels.adjacency import Adjacency, compress, merge_links
-from ..kernels.arrays import Floats, Integers
+from ..kernels.compiled import Floats, Integers
 
 if TYPE_CHECKING:
     import networkx as nx

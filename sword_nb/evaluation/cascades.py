@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['STEPS', 'CascadeStep', 'cascade']
 
-# %% ../../nbs/4-experiments/08_cascade_from_scpd_to_sword.ipynb #1f49f351
+# %% ../../nbs/4-experiments/08_cascade_from_scpd_to_sword.ipynb #616c12ea
 from collections.abc import Mapping
 from typing import Unpack
 
@@ -14,7 +14,7 @@ from ..baselines.scpd import SCPD, damped_moments
 from ..core.checks import one_of
 from .arguments import Axes, Streams, as_grid
 from .studies import Options, Study, Variant, holding, run_variants
-from ..kernels.arrays import Floats
+from ..kernels.compiled import Floats
 from ..method.windows import window_scores
 
 # %% ../../nbs/4-experiments/08_cascade_from_scpd_to_sword.ipynb #282466d6

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Chance', 'chance_level', 'tuned_without', 'held_out', 'carried_over', 'f1_interval']
 
-# %% ../../nbs/3-evaluation/05_chance_and_held_out_tuning.ipynb #22cf93fd
+# %% ../../nbs/3-evaluation/05_chance_and_held_out_tuning.ipynb #ccc8bafd
 import math
 from dataclasses import dataclass
 
@@ -23,8 +23,7 @@ from sword_nb.evaluation.outcomes import (
     f1_with_thresholds,
     with_pooled_thresholds,
 )
-from ..kernels.arrays import Floats
-from ..kernels.compiled import progress_bar, thread_map
+from ..kernels.compiled import Floats, progress_bar, thread_map
 
 # %% ../../nbs/3-evaluation/05_chance_and_held_out_tuning.ipynb #c8
 @dataclass(frozen=True, repr=False, eq=False)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Indices', 'pair_up', 'f1_of', 'Match', 'match', 'f1_score', 'event_percentile', 'confidence_interval']
 
-# %% ../../nbs/3-evaluation/03_metrics.ipynb #c2
+# %% ../../nbs/3-evaluation/03_metrics.ipynb #cc419d41
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -16,8 +16,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
 from ..core.checks import real_number, whole_number
-from ..kernels.arrays import Floats
-from ..kernels.compiled import jit
+from ..kernels.compiled import Floats, jit
 
 # %% ../../nbs/3-evaluation/03_metrics.ipynb #c5
 Indices: TypeAlias = NDArray[np.int64]

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['run_lengths']
 
-# %% ../../nbs/3-evaluation/06_run_length_and_delay.ipynb #25896557
+# %% ../../nbs/3-evaluation/06_run_length_and_delay.ipynb #5095e441
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +20,7 @@ from .metrics import confidence_interval
 from .outcomes import Search, with_pooled_thresholds
 from .searching import search
 from .sweeps import unpack
-from ..kernels.arrays import Floats
+from ..kernels.compiled import Floats
 
 if TYPE_CHECKING:
     import pandas as pd

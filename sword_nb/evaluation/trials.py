@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['LEAST_STRETCHES', 'Trials', 'across_streams', 'stretches', 'in_time', 'Paired', 'paired_test']
 
-# %% ../../nbs/3-evaluation/08_held_out_trials.ipynb #dfff4cbe
+# %% ../../nbs/3-evaluation/08_held_out_trials.ipynb #a98a097b
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -17,7 +17,7 @@ from ..core.labelled import LabelledStream
 from .metrics import Indices, confidence_interval
 from .outcomes import Search, best_rows, with_pooled_thresholds, with_thresholds
 from .sweeps import tally, unpack
-from ..kernels.arrays import Floats
+from ..kernels.compiled import Floats
 
 # %% ../../nbs/3-evaluation/08_held_out_trials.ipynb #f7ec015f
 _DRAWS = 4000

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['sums', 'Side', 'Comparison', 'moved_share', 'compare']
 
-# %% ../../nbs/6-internals/findings/03_comparison.ipynb #78f1bc88
+# %% ../../nbs/6-internals/findings/03_comparison.ipynb #c349fe33
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ..core.text import node_name
 from .history import History, Links
-from ..kernels.arrays import Floats, Integers
+from ..kernels.compiled import Floats, Integers
 
 # %% ../../nbs/6-internals/findings/03_comparison.ipynb #1a59bdfa
 def sums(bins: NDArray[Any], values: NDArray[Any], count: int) -> Floats:

@@ -6,7 +6,7 @@
 __all__ = ['Sides', 'FeatureChange', 'NodeChange', 'LinkChange', 'Finding', 'strongest_first', 'Event', 'Course', 'find_events',
            'most_severe', 'peaks', 'Peak', 'ranked_movements']
 
-# %% ../../nbs/6-internals/findings/02_finding.ipynb #bb14eaa3
+# %% ../../nbs/6-internals/findings/02_finding.ipynb #cb406e61
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.arrays import Floats
+from ..kernels.compiled import Floats
 
 # %% ../../nbs/6-internals/findings/02_finding.ipynb #9e722e00
 class Sides(NamedTuple):

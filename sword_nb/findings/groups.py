@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Regrouping', 'Move', 'Grouping', 'given_groups', 'found_groups', 'Mixing', 'Flows', 'as_mapping']
 
-# %% ../../nbs/5-beyond/3-explain/02_groups.ipynb #42641c40
+# %% ../../nbs/5-beyond/3-explain/02_groups.ipynb #331b32bc
 import csv
 import json
 import os
@@ -32,7 +32,7 @@ from sword_nb.findings.communities import (
 )
 from .comparison import Comparison, Side, sums
 from .movers import Rewiring, largest, rewiring, rewiring_scores
-from ..kernels.arrays import Floats, Integers
+from ..kernels.compiled import Floats, Integers
 
 # %% ../../nbs/5-beyond/3-explain/02_groups.ipynb #0a28a44b
 class Regrouping(NamedTuple):

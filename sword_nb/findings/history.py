@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['NodeNumbers', 'Links', 'runs', 'History', 'align', 'total_volumes', 'node_series', 'node_volumes', 'moving_nodes']
 
-# %% ../../nbs/6-internals/findings/01_history.ipynb #fbd5e42a
+# %% ../../nbs/6-internals/findings/01_history.ipynb #fc771b55
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ from ..core.graphs import Graph, time_of
 from ..core.snapshots import Snapshot
 from ..core.streams import as_snapshots
 from ..core.text import node_name
-from ..kernels.arrays import Floats, Integers
+from ..kernels.compiled import Floats, Integers
 
 # %% ../../nbs/6-internals/findings/01_history.ipynb #8d74f254
 class NodeNumbers:

@@ -6,7 +6,7 @@
 __all__ = ['Shift', 'shift', 'shifts', 'Rewiring', 'rewiring', 'largest', 'rewiring_scores', 'surprise', 'named_nodes',
            'changed_nodes', 'rewired_nodes', 'changed_links']
 
-# %% ../../nbs/5-beyond/3-explain/01_movers.ipynb #0d322905
+# %% ../../nbs/5-beyond/3-explain/01_movers.ipynb #8af8bd87
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from .comparison import Comparison, Side, sums
 from .finding import LinkChange, NodeChange
-from ..kernels.arrays import Floats, Integers
+from ..kernels.compiled import Floats, Integers
 
 # %% ../../nbs/5-beyond/3-explain/01_movers.ipynb #59f85528
 _INDEPENDENT = 4  # snapshots of a side, at most

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SMALLEST_P', 'p_value']
 
-# %% ../../nbs/5-beyond/3-explain/03_significance.ipynb #db27c549
+# %% ../../nbs/5-beyond/3-explain/03_significance.ipynb #0b19a227
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from ..core.checks import whole_number
 from .comparison import sums
 from .finding import Sides
 from .history import History, Links, runs
-from ..kernels.arrays import Floats, Integers
+from ..kernels.compiled import Floats, Integers
 
 # %% ../../nbs/5-beyond/3-explain/03_significance.ipynb #18424c8d
 _BITS = 12

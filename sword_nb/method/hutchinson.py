@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['shifted_laplacian', 'probe_moments', 'plain_moments', 'whole_matrix']
 
-# %% ../../nbs/1-method/03_hutchinson_estimator.ipynb #3fbdb5e1
+# %% ../../nbs/1-method/03_hutchinson_estimator.ipynb #2c674885
 from typing import Any
 
 import numpy as np
 
 from ..kernels.adjacency import Adjacency
-from ..kernels.arrays import Floats
+from ..kernels.compiled import Floats
 
 # %% ../../nbs/1-method/03_hutchinson_estimator.ipynb #c6
 def shifted_laplacian(matrix: Any) -> Any:

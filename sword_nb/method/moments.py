@@ -6,11 +6,11 @@
 __all__ = ['MOST_COUNTED', 'NO_WEDGES', 'METHODS', 'wedge_budget', 'counting_is_cheap', 'same_way', 'check_moments',
            'chebyshev_moments']
 
-# %% ../../nbs/1-method/04_exact_moments_by_counting.ipynb #68abb988
+# %% ../../nbs/1-method/04_exact_moments_by_counting.ipynb #69ab1b9a
 from ..core.checks import one_of, whole_number
 from ..core.graphs import Graph, as_snapshot
 from ..kernels.adjacency import Adjacency
-from ..kernels.arrays import Floats
+from ..kernels.compiled import Floats
 from ..kernels.counting import count_wedges, counted_traces
 from ..kernels.probes import hutchinson_traces, probe_signs
 from .hutchinson import plain_moments, whole_matrix

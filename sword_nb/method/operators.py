@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['check_size', 'check_spectrum', 'operator_moments']
 
-# %% ../../nbs/1-method/08_varying_sword.ipynb #3ee94173
+# %% ../../nbs/1-method/08_varying_sword.ipynb #e5a7be50
 import math
 from collections.abc import Callable
 from functools import lru_cache, partial
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ..core.snapshots import Snapshot
 from ..kernels.adjacency import Adjacency, compress, from_rows
-from ..kernels.arrays import Floats
+from ..kernels.compiled import Floats
 from ..kernels.counting import counted_traces
 from ..kernels.eigenvalues import chebyshev_step, orthogonal_step, weighted_product
 from ..kernels.probes import probe_signs, probed_traces

@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['MAX_DENSE', 'active_eigenvalues', 'spectrum', 'wasserstein', 'moments_from_traces', 'eigenvalue_traces', 'dense_moments', 'moment_distance', 'gamma_distance']
 
-# %% ../../nbs/1-method/01_graphs_and_spectra.ipynb #c2
+# %% ../../nbs/1-method/01_graphs_and_spectra.ipynb #0cf2ba38
 import numpy as np
 
 from ..core.graphs import Graph, as_snapshot
 from ..kernels.adjacency import Adjacency
-from ..kernels.arrays import Floats
+from ..kernels.compiled import Floats
 
 # %% ../../nbs/1-method/01_graphs_and_spectra.ipynb #c6
 MAX_DENSE = 5000  # active nodes: a matrix of 200 MB, and some seconds

@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['MomentDetector', 'Sword']
 
-# %% ../../nbs/1-method/06_sword_detector.ipynb #18ab22b4
+# %% ../../nbs/1-method/06_sword_detector.ipynb #6919e1e4
 from typing import Any, ClassVar
 
 from ..base.detector import WindowDetector
 from ..core.snapshots import Snapshot
-from ..kernels.arrays import Floats
+from ..kernels.compiled import Floats
 from .hutchinson import shifted_laplacian, whole_matrix
 from .moments import chebyshev_moments, check_moments, same_way
 from .operators import check_size, operator_moments

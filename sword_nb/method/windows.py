@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['MODES', 'window_weights', 'plain_score', 'plain_scores', 'check_windows', 'window_scores']
 
-# %% ../../nbs/1-method/05_window_statistics.ipynb #740b159e
+# %% ../../nbs/1-method/05_window_statistics.ipynb #b9114250
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.checks import one_of, real_number, whole_number
-from ..kernels.arrays import Floats
+from ..kernels.compiled import Floats
 from ..kernels.windows import centroid_scores, pairwise_scores
 from .spectra import gamma_distance, moment_distance
 

@@ -7,7 +7,7 @@ __all__ = ['MOST_EXACT', 'WINDOW', 'REF_WINDOW', 'FEWEST_REFERENCES', 'LONGEST_C
            'DRIFT_QUANTILE', 'DRIFT_MARGIN', 'SCATTER_MARGIN', 'CAUTION', 'SMALLEST_SHIFT', 'keyed_links',
            'wiring_signature', 'exact_wiring', 'WiringWatch', 'Wiring']
 
-# %% ../../nbs/5-beyond/01_wiring.ipynb #94238e5b
+# %% ../../nbs/5-beyond/01_wiring.ipynb #298cc54b
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from math import ceil, nan
@@ -20,7 +20,7 @@ from ..core.checks import one_of, whole_number
 from ..core.keys import name_keys
 from ..core.snapshots import Snapshot
 from ..kernels.adjacency import NO_WEIGHTS
-from ..kernels.arrays import Floats, Integers
+from ..kernels.compiled import Floats, Integers
 from ..kernels.hashing import GOLDEN, Keys
 from ..kernels.simd import LANES
 from sword_nb.kernels.wiring import (

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Link', 'strays_in_doubt', 'second_time_round', 'bin_around', 'Feed', 'glance', 'Live']
 
-# %% ../../nbs/6-internals/nightly/01_live.ipynb #e04bd5dc
+# %% ../../nbs/6-internals/nightly/01_live.ipynb #270fd26b
 import math
 import re
 from collections import deque
@@ -21,7 +21,7 @@ from ..base.detector import Detector
 from ..base.results import Step
 from ..core.snapshots import Snapshot
 from ..core.text import Note, counted, note_code
-from ..kernels.arrays import Floats
+from ..kernels.compiled import Floats
 from .bookmark import Bookmark, finished_until
 from .rows import instant, instants, join_rows, take_rows
 from .runs import check_resumable

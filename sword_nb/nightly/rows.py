@@ -6,7 +6,7 @@
 __all__ = ['Counts', 'Prints', 'MOST_PRINTS', 'MOST_EXACT_SPANS', 'MOST_SPANS', 'instant', 'instants', 'take_rows', 'join_rows',
            'matched', 'matched_rows', 'overlaps', 'drop_repeats', 'fingerprints', 'Overlap', 'Ledger']
 
-# %% ../../nbs/6-internals/nightly/04_rows.ipynb #652b2b3e
+# %% ../../nbs/6-internals/nightly/04_rows.ipynb #8bd4fd55
 import math
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..kernels.arrays import Floats
+from ..kernels.compiled import Floats
 from ..reader.resuming import Links
 from ..reader.stream import EdgeRows, EdgeStream
 

@@ -10,7 +10,7 @@ __all__ = ['MOST_DIMENSIONS', 'PAIRINGS', 'SHORTEST', 'RARE', 'CLEAR', 'PLAIN', 
            'Ordinary', 'ordinary', 'survey', 'view_units', 'Signal', 'join_views', 'candidates', 'best_cuts', 'search',
            'without_rhythm_at_ends', 'date_cut', 'date_interval', 'p_values', 'Cut', 'find_cuts']
 
-# %% ../../nbs/5-beyond/2-periods/03_cuts.ipynb #7ab89f78
+# %% ../../nbs/5-beyond/2-periods/03_cuts.ipynb #295ff6b5
 from collections.abc import Mapping
 from itertools import pairwise
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.arrays import Floats
+from ..kernels.compiled import Floats
 from .views import Scales, calm, coarsen, remove_rhythm
 
 # %% ../../nbs/5-beyond/2-periods/03_cuts.ipynb #a1b00b68

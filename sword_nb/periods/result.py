@@ -6,7 +6,7 @@
 __all__ = ['COMPARED', 'FAR_COMPARED', 'NOTICEABLE', 'REAL_PART', 'NAMED', 'FORMAT', 'sides', 'telling_sides', 'leading_nodes',
            'Narrator', 'Period', 'Periods']
 
-# %% ../../nbs/5-beyond/2-periods/04_result.ipynb #731af47c
+# %% ../../nbs/5-beyond/2-periods/04_result.ipynb #b8eff52e
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -35,7 +35,7 @@ from sword_nb.findings.wording import (
     nodes_sentence,
     number_text,
 )
-from ..kernels.arrays import Floats
+from ..kernels.compiled import Floats
 from .cuts import Cut
 from .views import ACTIVE_NODES, EDGES, MOMENTS, VOLUME
 from ..pictures.overview import plot_overview

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FEW_SNAPSHOTS', 'SIGNIFICANT', 'Pairs', 'Spool', 'rereadable', 'Segmenter']
 
-# %% ../../nbs/5-beyond/2-periods/01_periods.ipynb #943c884b
+# %% ../../nbs/5-beyond/2-periods/01_periods.ipynb #f28d2df5
 import pickle
 import tempfile
 import weakref
@@ -24,8 +24,7 @@ from ..core.snapshots import Snapshot
 from ..core.streams import as_snapshots
 from ..core.text import Note, node_name
 from ..findings.history import History
-from ..kernels.arrays import Floats
-from ..kernels.compiled import progress_bar
+from ..kernels.compiled import Floats, progress_bar
 from .cuts import SHORTEST, Cut, find_cuts
 from .result import Narrator, Period, Periods, leading_nodes
 from sword_nb.periods.views import (

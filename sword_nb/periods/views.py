@@ -8,7 +8,7 @@ __all__ = ['CELLS', 'VOLUME', 'EDGES', 'ACTIVE_NODES', 'MOMENTS', 'NODES', 'LINK
            'fold', 'period_signature', 'split_views', 'Scales', 'time_scales', 'find_rhythm', 'remove_rhythm',
            'coarsen', 'running_median', 'calm']
 
-# %% ../../nbs/5-beyond/2-periods/02_views.ipynb #32fd4a73
+# %% ../../nbs/5-beyond/2-periods/02_views.ipynb #8bae2e0c
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ import numpy as np
 from ..core.calendar import Calendar
 from ..core.keys import name_keys
 from ..core.snapshots import Snapshot
-from ..kernels.arrays import Floats
+from ..kernels.compiled import Floats
 from ..kernels.hashing import Keys, scramble
 from ..kernels.wiring import sketch_links
 from ..method.moments import chebyshev_moments

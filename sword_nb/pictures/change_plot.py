@@ -7,7 +7,7 @@ __all__ = ['PANE_WIDTH', 'PANE_HEIGHT', 'KIND_NAMES', 'finding_at', 'compared_sn
            'comparison_at', 'is_of', 'describe', 'spectral_shares', 'draw_series', 'pane_axes', 'draw_heading',
            'draw_key', 'network_axes', 'draw_networks', 'draw_change', 'headed_figure', 'plot_change']
 
-# %% ../../nbs/6-internals/pictures/05_change_plot.ipynb #2ed99453
+# %% ../../nbs/6-internals/pictures/05_change_plot.ipynb #b7ffd98e
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -22,7 +22,7 @@ from ..findings.finding import Finding, Sides
 from ..findings.history import History, node_series, runs, total_volumes
 from ..findings.movers import named_nodes
 from ..findings.wording import TimeWords, figures, shorten
-from ..kernels.arrays import Floats
+from ..kernels.compiled import Floats
 from sword_nb.pictures.network_plot import (
     LINK_STYLES,
     LinkStyle,

@@ -6,7 +6,7 @@
 __all__ = ['LINK_STYLES', 'Box', 'by_change', 'changed_part', 'layout', 'LinkStyle', 'link_kinds', 'link_widths', 'draw_lines',
            'clear_pane', 'unit_in_points', 'draw_labels', 'side_volumes', 'draw_network', 'GroupPlan', 'draw_flows']
 
-# %% ../../nbs/6-internals/pictures/04_network_plot.ipynb #6d36506a
+# %% ../../nbs/6-internals/pictures/04_network_plot.ipynb #7a026acd
 from collections.abc import Sequence
 from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -20,7 +20,7 @@ from ..findings.communities import NO_GROUP
 from ..findings.comparison import Comparison, Side, sums
 from ..findings.movers import largest
 from ..findings.wording import number_text
-from ..kernels.arrays import Floats, Integers
+from ..kernels.compiled import Floats, Integers
 from .style import A_LITTLE_LESS, A_LITTLE_MORE, FAINT, INK, LESS, MORE, plot_text
 
 if TYPE_CHECKING:

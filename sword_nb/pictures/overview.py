@@ -6,7 +6,7 @@
 __all__ = ['MARKS', 'Mark', 'draw_finding_lines', 'draw_markers', 'against_habit', 'side_legend', 'draw_overview',
            'plot_overview']
 
-# %% ../../nbs/6-internals/pictures/03_overview.ipynb #d95655ac
+# %% ../../nbs/6-internals/pictures/03_overview.ipynb #78498731
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -16,7 +16,7 @@ import numpy as np
 from ..findings.finding import Event, Finding, most_severe, strongest_first
 from ..findings.history import moving_nodes, node_series
 from ..findings.wording import number_text
-from ..kernels.arrays import Floats
+from ..kernels.compiled import Floats
 from .story import Story, TimeAxis, draw_time_axis
 from sword_nb.pictures.style import (
     A_LITTLE_LESS,

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['TimeAxis', 'snapshot_index', 'draw_time_axis', 'Panel', 'Story']
 
-# %% ../../nbs/6-internals/pictures/02_story.ipynb #0ea8200f
+# %% ../../nbs/6-internals/pictures/02_story.ipynb #dbcc4f1a
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -20,7 +20,7 @@ from ..core.streams import as_snapshots
 from ..findings.finding import Event, Finding
 from ..findings.history import History, align, total_volumes
 from ..findings.wording import TimeWords, date_text
-from ..kernels.arrays import Floats
+from ..kernels.compiled import Floats
 from .style import plot_text
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PAPER_SETTINGS', 'er', 'sbm', 'ba', 'ws', 'multi_cp', 'hard_er', 'hard_sbm', 'block_schedule']
 
-# %% ../../nbs/3-evaluation/01_synthetic_streams.ipynb #c2
+# %% ../../nbs/3-evaluation/01_synthetic_streams.ipynb #6c4896dc
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from ..core.checks import one_of, real_number, whole_number
 from ..core.graphs import Graph
 from ..core.labelled import LabelledStream
 from ..core.snapshots import Snapshot
-from ..kernels.arrays import Floats
+from ..kernels.compiled import Floats
 
 # %% ../../nbs/3-evaluation/01_synthetic_streams.ipynb #c5
 _Model = Callable[[np.random.Generator], Graph]
