@@ -38,7 +38,9 @@ def test_every_option_of_the_reader_has_a_flag(sword, capsys):
     with pytest.raises(SystemExit):
         sword("inspect", "--help")
     text, names = capsys.readouterr().out, set(inspect.signature(sw.read_edges).parameters)
-    assert {n for n in names if f"--{n.replace('_', '-')}" not in text} == {"data", "progress"}
+    assert "--ignore-node" in text  # it takes one name at a time
+    unflagged = {"data", "progress", "ignore_nodes"}
+    assert {n for n in names if f"--{n.replace('_', '-')}" not in text} == unflagged
 
 
 def test_json_is_the_librarys_result(sword, log, mail):

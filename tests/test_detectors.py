@@ -249,6 +249,8 @@ def test_bad_input_leaves_the_detector_as_it_was(cls, bad):
 def test_every_setting_is_checked(cls):
     for name in cls().settings():
         for bad in ("nonsense", -1, float("nan")):
+            if (name, bad) == ("expected", -1):  # a numeric time may be negative
+                continue
             with pytest.raises(ValueError, match=name):
                 cls(**{name: bad})
 

@@ -17,7 +17,7 @@ from .studies import Options, Study, Variant, holding, run_variants
 from ..kernels.compiled import Floats
 from ..method.windows import window_scores
 
-# %% ../../nbs/4-experiments/08_cascade_from_scpd_to_sword.ipynb #282466d6
+# %% ../../nbs/4-experiments/08_cascade_from_scpd_to_sword.ipynb #30dc8e70
 _CONTEXTS = {  # the steps that set one snapshot against the past: their context and order
     "SCPD, no bins": ("singular", "max_first"),
     "mean context": ("mean", "max_first"),
@@ -38,6 +38,7 @@ class CascadeStep(SCPD):
 
     def __post_init__(self) -> None:
         one_of("step", self.step, STEPS)
+        one_of("equal_windows", self.equal_windows, (True, False))
         super().__post_init__()
 
     @property
