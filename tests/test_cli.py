@@ -65,9 +65,12 @@ def test_text_csv_and_plot(sword, log):
 
 @pytest.mark.parametrize(
     "name",
-    "sword scpd laddos lad cusum ewma bocpd mmd tire twocount hamming constant noise".split(),
+    """sword wiring scpd laddos lad cusum ewma bocpd mmd tire netlsd deltacon twocount hamming
+    constant noise""".split(),
 )
 def test_any_detector_can_be_chosen(sword, log, name):
+    if name == "tire":
+        pytest.importorskip("torch")
     status, out, _ = sword(
         "detect", log, "--every", "1d", "--json", "--detector", name, "--cooldown", 3
     )
@@ -98,8 +101,8 @@ def test_a_repeated_target_reads_both_columns(sword, mail):
 
 def test_graphs_are_taken_by_time_with_times_on_their_edges_and_stacked():
     import networkx as nx
-    import torch
 
+    torch = pytest.importorskip("torch")
     graphs = [snapshot.to_networkx() for snapshot in sw.synthetic.er(n=20)[:15]]
     timed = nx.MultiGraph()
     for year, graph in enumerate(graphs):

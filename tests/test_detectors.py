@@ -247,6 +247,8 @@ def test_bad_input_leaves_the_detector_as_it_was(cls, bad):
 
 @pytest.mark.parametrize("cls", CLASSES, ids=lambda cls: cls.__name__)
 def test_every_setting_is_checked(cls):
+    if cls.__name__ == "TIRE":
+        pytest.importorskip("torch")
     for name in cls().settings():
         for bad in ("nonsense", -1, float("nan")):
             if (name, bad) == ("expected", -1):  # a numeric time may be negative

@@ -52,7 +52,9 @@ def libraries(tmp_path_factory):
             if not (folder / top).exists():
                 (folder / top).symlink_to(distribution(name).locate_file(top))
     assert not names & {
-        canonicalize_name(d) for m in ("nbdev", "torch") for d in packages_distributions()[m]
+        canonicalize_name(d)
+        for m in ("nbdev", "torch")
+        for d in packages_distributions().get(m, ())
     }
     return folder
 

@@ -104,7 +104,7 @@ def _prepared(tables: list[Table], options: Options, work: Workspace) -> Options
     tables[:] = [new or old for new, old in zip(opened, tables, strict=True)]
     return replace(options, time=None, until=None) if any(opened) else options
 
-# %% ../../nbs/6-internals/reader/18_reading.ipynb #f2880fd5
+# %% ../../nbs/6-internals/reader/18_reading.ipynb #aa66b144
 def _held_columns(tables: list[Table], held: Part) -> list[Columns]:
     "The columns of `held` in each of `tables`; empty if one is laid out otherwise."
     found = [same_columns(held.columns, held.table, table) for table in tables]

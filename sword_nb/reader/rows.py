@@ -490,7 +490,7 @@ def _settle_weights(parts: list[Part], plan: Plan, work: Workspace) -> tuple[str
         return "w1", ","
     return "w0", "." if point.checksum != comma.checksum else None
 
-# %% ../../nbs/6-internals/reader/14_rows.ipynb #9b5be7b1
+# %% ../../nbs/6-internals/reader/14_rows.ipynb #6b8444e3
 def _forgive_blanks(w: str, part: Part, plan: Plan, work: Workspace) -> str:
     blank = f"{w} IS NULL"
     if part.is_called_weight or not plan.careful:

@@ -394,7 +394,7 @@ class Description:
         lines = [*self.facts(), ("suggested", suggested), *notes]
         return "\n".join(f"{label:<11}{text}" for label, text in lines)
 
-# %% ../../nbs/6-internals/reader/17_stream.ipynb #d4ae8170
+# %% ../../nbs/6-internals/reader/17_stream.ipynb #b0b3d0e1
 def _column(header: list[str] | None, columns: Mapping[str, Any], role: str) -> str:
     "The columns that play `role`, in words."
     if columns.get(role) is None:
@@ -413,7 +413,7 @@ def _time_reading(time_format: str, day_first: bool | None) -> str:
     dates = "dates" if time_format == "date" else f"dates as {shown(time_format)}"
     return NUMBER_FORMATS.get(time_format, dates + order)
 
-# %% ../../nbs/6-internals/reader/17_stream.ipynb #9e21f2e0
+# %% ../../nbs/6-internals/reader/17_stream.ipynb #4befa0e2
 def _facts(about: Description) -> list[tuple[str, str]]:
     column = partial(_column, about.header, about.columns)
     zone = f" ({about.timezone})" if about.timezone else ""
