@@ -16,8 +16,10 @@ from typing import Any
 
 import sword_nb as sw
 
-# %% ../nbs/6-internals/03_site.ipynb #953c848c
+# %% ../nbs/6-internals/03_site.ipynb #ceb3c821
 _FOLDED_CHAPTERS = ("4-experiments", "7-benchmarks")
+_SWITCH = "ex.set_size("
+_OWN_DISPLAY = {"code-fold:", "echo:"}  # Quarto's directives keep their colon
 
 
 def _defined_names(body: list[ast.stmt], prefix: str = "") -> Iterator[str]:
@@ -42,7 +44,7 @@ def _fold(cell: Any, summary: str, *, shown: bool = False) -> None:
     state = "show" if shown else "true"
     cell.source = f"#| code-fold: {state}\n#| code-summary: {summary}\n{cell.source}"
 
-# %% ../nbs/6-internals/03_site.ipynb #347e307e
+# %% ../nbs/6-internals/03_site.ipynb #fef1f469
 class ShowCode:
     "A step of nbdev's that keeps exported code on the page."
 
@@ -56,16 +58,21 @@ class ShowCode:
     def _directives(self, cell: Any) -> set[str]:
         return set(cell.get("directives_") or ())
 
+    def _is_folded(self, cell: Any) -> bool:
+        chapter = Path(self.nb.path_).parent.name
+        return chapter in _FOLDED_CHAPTERS and not cell.source.startswith(_SWITCH)
+
     def _cells_for(self, cell: Any) -> Iterator[Any]:
         directives = self._directives(cell)
-        if cell.cell_type == "code" and directives <= {"export"}:
+        exported = "export" in directives
+        if cell.cell_type == "code" and not directives & _OWN_DISPLAY:
             body = cell.parsed_() or []
             if body and all(isinstance(node, ast.Import | ast.ImportFrom) for node in body):
-                _fold(cell, "Imports in the package" if directives else "Imports")
-            elif directives:
+                _fold(cell, "Imports in the package" if exported else "Imports")
+            elif exported:
                 yield _link_targets(body)
                 _fold(cell, "In the package", shown=True)
-            elif Path(self.nb.path_).parent.name in _FOLDED_CHAPTERS:
+            elif self._is_folded(cell):
                 _fold(cell, "Code")
         yield cell
 
