@@ -43,15 +43,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-# %% ../../nbs/6-internals/pictures/07_change.ipynb #e7dccdf1
-_PAGE = """<!DOCTYPE html>{% import "parts" as parts %}
-<html lang="en"><head><meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy"
- content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<link rel="icon" href="data:,"><title>{{ title }}</title>
-<style>{% include "style" %}</style></head><body>
-<h1>{{ title }}</h1><p class="quiet">{{ compared }}</p>
+# %% ../../nbs/6-internals/pictures/07_change.ipynb #bea5d66f
+_PAGE = """{% import "parts" as parts %}{% call parts.page(title, compared, version) %}
 <main><ul>{% for sentence in sentences %}<li>{{ sentence }}</li>{% endfor %}</ul>
 <div class="panes">{% for pane in panes %}{{ parts.image(pane) }}{% endfor %}</div>
 {% for name, rows in tables.items() %}<h2>{{ name }}</h2>{{ parts.table(rows) }}{% endfor %}
@@ -59,7 +52,7 @@ _PAGE = """<!DOCTYPE html>{% import "parts" as parts %}
 {% endif %}
 {% if reading %}<h2>What was read</h2>{{ parts.facts(reading) }}{% endif %}
 </main>
-<footer><p class="quiet"><br>Written by sword_nb {{ version }}.</p></footer></body></html>
+{% endcall %}
 """
 _CELL = """<div class="tex2jax_ignore mathjax_ignore">
 <p><b>{{ title }}</b><br>{{ compared }}</p>

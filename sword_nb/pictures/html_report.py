@@ -134,8 +134,20 @@ dd { margin: 0 }
 @media print { nav { display: none } }
 """
 
-# %% ../../nbs/6-internals/pictures/06_html_report.ipynb #5f46653c
+# %% ../../nbs/6-internals/pictures/06_html_report.ipynb #fdbd1fc2
 _PARTS = """
+{% macro page(heading, subheading, version) %}<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+ content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<link rel="icon" href="data:,"><title>{{ heading }}</title>
+<style>{% include "style" %}</style></head><body>
+<h1>{{ heading }}</h1><p class="quiet">{{ subheading }}</p>
+{{ caller() -}}
+<footer><p class="quiet"><br>Written by sword_nb {{ version }}.</p></footer></body></html>
+{%- endmacro %}
+
 {% macro event(e) %}
 <article id="{{ e.anchor }}">
 <h3><span class="kind {{ e.kind }}">{{ e.label }}</span> {{ e.when }}

@@ -184,7 +184,7 @@ def _alone(finding: Finding) -> Event:
     index = finding.index
     return Event([finding], finding, finding.kind, finding.onset, None, index, finding.strength)
 
-# %% ../../nbs/6-internals/pictures/08_report.ipynb #72a9964d
+# %% ../../nbs/6-internals/pictures/08_report.ipynb #52216b57
 _MEANINGS = {
     "incident": "An incident (◆) is far out of the ordinary, and has passed or may soon pass.",
     "change": "A lasting change (▼) has become the new normal.",
@@ -198,7 +198,12 @@ def _remarks(story: Story, entries: Sequence[_Entry]) -> list[str]:
     meanings = [meaning for kind, meaning in _MEANINGS.items() if kind in kinds]
     remarks = [" ".join([*meanings, _SEVERITY] if story.events else meanings)]
     pictured = sum(bool(entry.panes) for entry in entries)
-    if pictured < len(entries):
+    if entries and not pictured:
+        remarks.append(
+            "No network is drawn, as the snapshots before and after were not at hand. To draw "
+            "one, call plot_change(index, snapshots) in Python."
+        )
+    elif pictured < len(entries):
         remarks.append(
             f"The network is drawn for {pictured:,} of the {counted(len(entries), 'event')}: the "
             "most severe, where the snapshots before and after were at hand. For another, "
@@ -206,15 +211,8 @@ def _remarks(story: Story, entries: Sequence[_Entry]) -> list[str]:
         )
     return [remark for remark in remarks if remark]
 
-# %% ../../nbs/6-internals/pictures/08_report.ipynb #fd217df7
-_PAGE = """<!DOCTYPE html>{% import "parts" as parts %}
-<html lang="en"><head><meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy"
- content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<link rel="icon" href="data:,"><title>{{ heading }}</title>
-<style>{% include "style" %}</style></head><body>
-<h1>{{ heading }}</h1><p class="quiet">{{ title }}</p>
+# %% ../../nbs/6-internals/pictures/08_report.ipynb #faf1caa8
+_PAGE = """{% import "parts" as parts %}{% call parts.page(heading, title, version) %}
 {% if summary %}<p id="summary">{{ summary }}</p>{% endif %}
 <nav>{% if timeline %}<a href="#timeline">Timeline</a>{% endif %}
 <a href="#findings">All findings</a>
@@ -254,7 +252,7 @@ _PAGE = """<!DOCTYPE html>{% import "parts" as parts %}
 {% if reading %}<h2 id="reading">What was read</h2>{{ parts.facts(reading) }}{% endif %}
 {% if settings %}<h2 id="settings">Settings</h2>{{ parts.facts(settings) }}{% endif %}
 </main>
-<footer><p class="quiet"><br>Written by sword_nb {{ version }}.</p></footer></body></html>
+{% endcall %}
 """
 
 # %% ../../nbs/6-internals/pictures/08_report.ipynb #9c17a464
