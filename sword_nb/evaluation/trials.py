@@ -132,7 +132,7 @@ class Paired:
         found = f"{self.difference:+.2f} in held-out F1{interval}, p = {self.p_value:.2g}"
         return "\n".join([f"{found} over {count}", *self.notes] if self.trials else self.notes)
 
-# %% ../../nbs/3-evaluation/08_held_out_trials.ipynb #a3b10eb5
+# %% ../../nbs/3-evaluation/08_held_out_trials.ipynb #8dc51eb1
 def _swap_p_value(one: Sequence[Trials], other: Sequence[Trials]) -> float:
     "The two-sided p-value of the difference in F1, averaged over datasets."
     from scipy.stats import permutation_test
@@ -162,7 +162,7 @@ def _swap_p_value(one: Sequence[Trials], other: Sequence[Trials]) -> float:
 
 
 def _shares(trials: Trials) -> Floats:
-    "A figure for each trial, such that their mean is the F1. For a whole stream it is its own F1."
+    "A number for each trial, such that their mean is the F1. For a whole stream it is its own F1."
     surplus: Floats = trials.earned - trials.f1 * trials.possible
     return trials.f1 + surplus / float(trials.possible.mean())
 

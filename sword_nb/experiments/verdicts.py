@@ -14,9 +14,9 @@ import pandas as pd
 
 from .runs import repository
 
-# %% ../../nbs/4-experiments/15_tables_cell_by_cell.ipynb #450b7991
+# %% ../../nbs/4-experiments/15_tables_cell_by_cell.ipynb #c8497861
 def paper_figures() -> pd.DataFrame:
-    "A row for each figure in the paper's tables."
+    "A row for each number in the paper's tables."
     path = repository() / "nbs" / "4-experiments" / "paper_tables.csv"
     figures = pd.read_csv(path, dtype={"case": str}).fillna({"method": "all"})
     if (figures.pop("format") != 1).any():
