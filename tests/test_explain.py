@@ -209,6 +209,15 @@ def test_with_given_groups_a_mover_keeps_its_label_and_is_named():
     assert not regrouped(change)
 
 
+def test_given_groups_that_merge_draw_closer_and_a_bloc_that_leaves_is_named():
+    before = np.arange(120) // 20
+    groups = dict(enumerate("ABCDEF"[team] for team in before))
+    merged = str(sw.explain(teams(before, np.maximum(before, 1)), at=7, groups=groups))
+    assert "A and group B drew closer" in merged and "Moved" not in merged
+    left = str(sw.explain(teams(before, before + (np.arange(120) < 12)), at=7, groups=groups))
+    assert "and 6 more from group A to group B" in left
+
+
 def test_a_monday_morning_is_no_change_but_a_missing_one_is():
     hours, monday = list(office(3)), 168 + 9
     assert sw.explain(hours, at=monday, window=4).p_value > 0.05

@@ -90,7 +90,7 @@ def _moves(before: Integers, after: Integers, moved: NDArray[Any], by: Rewiring)
         Move(*move) for move in zip(*(x.tolist() for x in (nodes, before[nodes], after[nodes])))
     ]
 
-# %% ../../nbs/5-beyond/3-explain/02_groups.ipynb #414125f9
+# %% ../../nbs/5-beyond/3-explain/02_groups.ipynb #e85f2598
 _CROWD = 0.25  # of the nodes: if so many turn to other groups, the groups mix
 _APART = 0.5  # how much weaker a tie must become
 
@@ -110,6 +110,21 @@ def _shares_with(comparison: Comparison, side: Side, labels: Integers, goals: In
     return np.asarray(own / np.where(totals > 0, totals, np.nan))
 
 
+def _shares_of_stayers(
+    comparison: Comparison, labels: Integers, goals: Integers, stayed: NDArray[np.bool_]
+) -> Floats:
+    "For each node, the share that those of its group who `stayed` now give to its goal."
+    import scipy.sparse as sp
+
+    owners, partners = comparison.ends.ravel(), comparison.ends[::-1].ravel()
+    groups = labels - NO_GROUP  # from 0 up
+    volumes = np.tile(comparison.new.friendly, 2) * stayed[owners]
+    shape = groups.max() + 1, groups.max() + 1
+    flows = sp.csr_array((volumes, (groups[owners], groups[partners])), shape=shape)
+    totals = flows.sum(axis=1)[groups]
+    return np.asarray(flows[groups, goals - NO_GROUP] / np.where(totals > 0, totals, 1))
+
+
 def _goals(comparison: Comparison, labels: Integers, rewired: Rewiring) -> Integers:
     "The group to which each node turned, or else its own."
     goals = best_groups(_ties(comparison, comparison.new), labels)
@@ -120,6 +135,7 @@ def _goals(comparison: Comparison, labels: Integers, rewired: Rewiring) -> Integ
     turned &= _borne_out(comparison, rewired)
     if turned.sum() > _CROWD * np.count_nonzero(own_before + own_after >= 0):
         return labels
+    turned &= _shares_of_stayers(comparison, labels, goals, ~turned) < _APART * goal_after
     return np.where(turned, goals, labels)
 
 
