@@ -268,7 +268,7 @@ class Narrator:
             [one._replace(source=named(one.source), target=named(one.target)) for one in links],
         )
 
-# %% ../../nbs/5-beyond/2-periods/04_result.ipynb #9b5b3e48
+# %% ../../nbs/5-beyond/2-periods/04_result.ipynb #55bc5816
 FORMAT = 1  # of the JSON
 _SMALLEST_P = 0.001  # that is printed
 
@@ -288,7 +288,7 @@ class Period(NamedTuple):
         "How many snapshots it has."
         return self.last - self.first + 1
 
-
+# %% ../../nbs/5-beyond/2-periods/04_result.ipynb #95c516f7
 @dataclass(kw_only=True, eq=False, repr=False)
 class Periods(Illustrated):
     """A history, cut into periods. Print it, or see `to_frame`, `plot`, `explain`, `save_report`.
