@@ -90,7 +90,7 @@ def _moves(before: Integers, after: Integers, moved: NDArray[Any], by: Rewiring)
         Move(*move) for move in zip(*(x.tolist() for x in (nodes, before[nodes], after[nodes])))
     ]
 
-# %% ../../nbs/5-beyond/3-explain/02_groups.ipynb #e85f2598
+# %% ../../nbs/5-beyond/3-explain/02_groups.ipynb #6218f4fd
 _CROWD = 0.25  # of the nodes: if so many turn to other groups, the groups mix
 _APART = 0.5  # how much weaker a tie must become
 
@@ -121,7 +121,7 @@ def _shares_of_stayers(
     volumes = np.tile(comparison.new.friendly, 2) * stayed[owners]
     shape = groups.max() + 1, groups.max() + 1
     flows = sp.csr_array((volumes, (groups[owners], groups[partners])), shape=shape)
-    totals = flows.sum(axis=1)[groups]
+    totals: Floats = flows.sum(axis=1)[groups]
     return np.asarray(flows[groups, goals - NO_GROUP] / np.where(totals > 0, totals, 1))
 
 
