@@ -16,7 +16,7 @@ from typing import Any
 
 import sword_nb as sw
 
-# %% ../nbs/6-internals/03_site.ipynb #ceb3c821
+# %% ../nbs/6-internals/03_site.ipynb #db3682e9
 _FOLDED_CHAPTERS = ("4-experiments", "7-benchmarks")
 _SWITCH = "ex.set_size("
 _OWN_DISPLAY = {"code-fold:", "echo:"}  # Quarto's directives keep their colon
@@ -44,7 +44,11 @@ def _fold(cell: Any, summary: str, *, shown: bool = False) -> None:
     state = "show" if shown else "true"
     cell.source = f"#| code-fold: {state}\n#| code-summary: {summary}\n{cell.source}"
 
-# %% ../nbs/6-internals/03_site.ipynb #fef1f469
+
+def _put_figures_first(cell: Any) -> None:
+    cell.outputs.sort(key=lambda output: "image/png" not in output.get("data", {}))
+
+# %% ../nbs/6-internals/03_site.ipynb #8f09a4f4
 class ShowCode:
     "A step of nbdev's that keeps exported code on the page."
 
@@ -65,13 +69,15 @@ class ShowCode:
     def _cells_for(self, cell: Any) -> Iterator[Any]:
         directives = self._directives(cell)
         exported = "export" in directives
+        if "fig-cap:" in directives:
+            _put_figures_first(cell)
         if cell.cell_type == "code" and not directives & _OWN_DISPLAY:
             body = cell.parsed_() or []
             if body and all(isinstance(node, ast.Import | ast.ImportFrom) for node in body):
                 _fold(cell, "Imports in the package" if exported else "Imports")
             elif exported:
                 yield _link_targets(body)
-                _fold(cell, "In the package", shown=True)
+                _fold(cell, "In the package", shown=not self._is_folded(cell))
             elif self._is_folded(cell):
                 _fold(cell, "Code")
         yield cell
