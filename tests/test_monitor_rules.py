@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 
 import sword_nb as sw
-from sword_nb import synthetic
 from sword_nb.experiments.rules import RULES, without
 from sword_nb.synthetic.steady import disturb, office, plant, steady
 
@@ -190,11 +189,13 @@ def small_step(rng):
     return Case(scaled(rng, [1] * 30 + [1.06] * 5, mean=200), alarm(30, 4))
 
 
-@case("shape", seed=3)
+@case("shape")
 def communities_blur(rng):
-    stream = synthetic.hard_sbm(0.15, seed=int(rng.integers(100)))
-    [at] = stream.events
-    return Case(stream[at - 30 : at + 5], alarm(30, 4))
+    def change(t, u, v):
+        within, between = (0.5, 0.1) if t < 30 else (0.3, 0.3)
+        return np.where(u % 2 == v % 2, within, between)
+
+    return Case(table(rng, 35, 1, 60, change), alarm(30, 4), {"membership": False})
 
 
 @case("membership")
@@ -222,6 +223,72 @@ def node_floods_for_good(rng):
     graphs = traffic(rng, 900 * rng.lognormal(0, 0.1, 34), n=100)
     graphs[30:] = [added(graph, 0, 1, rows=150) for graph in graphs[30:]]
     return Case(graphs, alarm(30, 3))
+
+
+# The forecast
+
+
+def no_alarm(result):
+    return not result.alarms
+
+
+def one_alarm(result):
+    return len(result.alarms) == 1
+
+
+@case("wandering", seed=1)
+def edges_that_persist(rng):
+    return Case(steady("persistent", 60, seed=int(rng.integers(1000))), no_alarm)
+
+
+@case("caution")
+def young_stream_whose_edges_persist(rng):
+    return Case(steady("persistent", 50, seed=int(rng.integers(1000))), no_alarm)
+
+
+@case("slopes")
+def step_in_steady_growth(rng):
+    days = np.arange(45)
+    factors = 1.01**days * np.where(days < 40, 1, 0.95)
+    return Case(scaled(rng, factors, mean=300), alarm(40, 4))
+
+
+@case("rhythm")
+def small_step_among_weekends(rng):
+    days = np.arange(47)
+    factors = np.where(days % 7 < 5, 1, 0.5) * np.where(days < 42, 1, 1.06)
+    return Case(scaled(rng, factors, mean=200), alarm(42, 4), {"period": 7})
+
+
+@case("thin snapshots")
+def trade_in_an_office_with_thin_nights(rng):
+    at = 2 * 168 + 2 * 24 + 10
+    hours = office(3, seed=int(rng.integers(1000)))[: at + 6]
+    return Case(plant(hours, "split", at), lambda r: r.columns["shape"][at:].max() > 3, HOURLY)
+
+
+@case("floor")
+def one_more_edge_in_a_fixed_network(rng):
+    [graph] = traffic(rng, [900])
+    one_less = sw.Snapshot(graph.source[1:], graph.target[1:], graph.weight[1:], n_nodes=60)
+    return Case([one_less] * 30 + [graph] * 6, no_alarm)
+
+
+@case("own noise")
+@case("settling", seed=7)
+def change_to_a_noisier_regime(rng):
+    factors = np.r_[np.ones(60), 3 * rng.lognormal(0, 0.1, 30)]
+    return Case(scaled(rng, factors, mean=100), one_alarm)
+
+
+@case("clip")
+def one_wild_snapshot(rng):
+    return Case(scaled(rng, [1] * 30 + [3] + [1] * 4), no_alarm)
+
+
+@case("head start", seed=9)
+def sparse_steady_stream(rng):
+    return Case(steady("hubs", 200, seed=int(rng.integers(1000))), no_alarm)
 
 
 # The special cases
@@ -346,7 +413,7 @@ def two_storms(rng):
     return Case(scaled(rng, [1] * 20 + [0.3] * 2 + [1] * 10 + [0.5]), told(32))
 
 
-@case("burst in view")
+@case("burst in view", seed=2)
 def week_after_a_scan(rng):
     graphs = [
         sw.Snapshot(g.source, g.target, g.weight, n_nodes=1000)
@@ -436,8 +503,9 @@ def first_days(rng):
 
 
 @case("Mondays")
-def third_monday_night(rng):
-    return Case(traffic(rng, working_hours(15, 200, 20)[:346], n=80, hourly=True), quiet(), HOURLY)
+def third_monday(rng):
+    graphs = traffic(rng, working_hours(15, 200, 20)[:350], n=80, hourly=True)
+    return Case(graphs, quiet(), HOURLY)
 
 
 @case("departure caution", seed=4)

@@ -203,7 +203,7 @@ def test_a_tally_is_true_and_owes_nothing_to_the_order_of_the_nodes(rows, order)
         u, v = ([names.index(int(link[end])) for link in truth] for end in (0, 1))
         snapshot = sw.Snapshot(u, v, list(truth.values()), n_nodes=12, names=names, directed=True)
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(links, "KEPT_LINKS", 10)
+            patch.setattr(links, "BUSIEST", 10)
             tally = LinkTally.read(tally_links(snapshot, directed=True))
         ends = [(tally.names[a], tally.names[b]) for a, b in zip(tally.source, tally.target)]
         kept.append(dict(zip(ends, tally.weight)))

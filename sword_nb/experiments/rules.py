@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['RULES', 'Rule', 'without']
 
-# %% ../../nbs/5-beyond/1-monitor/14_ablation.ipynb #ba815111
+# %% ../../nbs/5-beyond/1-monitor/14_ablation.ipynb #80c8b930
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from math import inf
@@ -14,11 +14,14 @@ from unittest.mock import patch
 
 import numpy as np
 
+from ..kernels.wiring import ROUNDING
+from ..monitor import evidence
 from ..monitor.detector import Monitor
+from ..monitor.forecast import MODELS, empty_bank
 from ..monitor.sketch import FEATURES
 from ..monitor.surprise import PLACE, SYMPTOMS, Habits
 
-# %% ../../nbs/5-beyond/1-monitor/14_ablation.ipynb #ea66e1f4
+# %% ../../nbs/5-beyond/1-monitor/14_ablation.ipynb #c732cfc2
 class Rule(NamedTuple):
     "A part of the monitor, and how to switch it off."
 
@@ -46,8 +49,35 @@ def _symptom(name: str, purpose: str) -> Rule:
 
 
 def _channel(name: str, purpose: str) -> Rule:
-    evidence, others = Monitor.evidence, np.array([each.channel != name for each in FEATURES])
-    return Rule(purpose, {"detector.Monitor.evidence": lambda *given: evidence(*given) * others})
+    whole, others = Monitor.evidence, np.array([each.channel != name for each in FEATURES])
+    return Rule(purpose, {"detector.Monitor.evidence": lambda *given: whole(*given) * others})
+
+
+def _setting(field: str, value: float, purpose: str) -> Rule:
+    "One field of every feature's rule."
+    rules = evidence.RULES.copy()
+    rules[field] = value
+    return Rule(purpose, {"evidence.RULES": rules})
+
+
+def _models(purpose: str, **parts: float) -> Rule:
+    "The forecast's models, less those that have one of these parts."
+    models = [one if one == one._replace(**parts) else one._replace(prior=0) for one in MODELS]
+    return Rule(purpose, {"forecast.EMPTY_BANK": empty_bank(models)})
+
+
+def _equally_thin(*arguments: Any, tested: Any = evidence.Series.tested) -> Any:
+    values, sampling, breaks, period = tested(*arguments)
+    return (
+        values,
+        np.broadcast_to(sampling.min(axis=1)[:, None], values.shape).copy(),
+        breaks,
+        period,
+    )
+
+
+def _without_period(*arguments: Any, tested: Any = evidence.Series.tested) -> Any:
+    return *tested(*arguments)[:3], 1
 
 
 def _first_forecast(*arguments: Any) -> list[float]:
@@ -79,6 +109,20 @@ _TESTS = {
         "one node that changes for good", {"surprise.Episode.has_lasted": _always(False)}
     ),
 }
+_FORECAST = {
+    "wandering": _models("edges that persist", phi=0),
+    "slopes": _models("growth does not hide a step", slope_step=0),
+    "rhythm": Rule("weekends do not hide a step", {"evidence.Series.tested": _without_period}),
+    "thin snapshots": Rule(
+        "few edges are little evidence", {"evidence.Series.tested": _equally_thin}
+    ),
+    "floor": _setting("floor", ROUNDING, "a flicker in a constant network"),
+    "own noise": _setting("own_noise", 0, "a new regime may be noisier"),
+    "caution": _setting("caution", 0, "a short past understates the wandering"),
+    "settling": _setting("settle", 2, "one change gives one alarm"),
+    "clip": _setting("share", inf, "one wild snapshot is no change"),
+    "head start": _setting("head_start", 0, "the moments are three more chances to be wrong"),
+}
 _HABITS = "surprise.Habits."
 _SPECIAL_CASES = {
     "rare errors": Rule("what happens every month is a habit", {"surprise.RARE_MARGIN": 1e-6}),
@@ -89,7 +133,9 @@ _SPECIAL_CASES = {
         "a flood before there are bars", {_HABITS + "gross": _always(np.zeros(len(SYMPTOMS)))}
     ),
     "highest bar": Rule("a wild start hides no collapse", {_HABITS + "highest_bar": _always(inf)}),
-    "thin guides": Rule("the night is no guide to the morning", {"surprise.THINNEST": 0}),
+    "thin guides": Rule(
+        "the night is no guide to the morning", {_HABITS + "thinnest_guide": _always(0)}
+    ),
     "second forecast": Rule(
         "a holiday in the first week has no echo", {_HABITS + "reasonable": _first_forecast}
     ),
@@ -144,13 +190,14 @@ _HOURLY = {
         "a change is not told again each day", {_HABITS + "lag_since_change": _always([])}
     ),
     "Mondays": Rule(
-        "a Monday has a weekend behind it", {"evidence.Series.has_other_yesterday": _always([])}
+        "few edges are familiar on a Monday", {"evidence.Series.follows_a_weekend": _always(False)}
     ),
     "departure caution": Rule("nights are noisier", {"evidence.DEPARTURE_CAUTION": 1.0}),
 }
 RULES = {
     **{name: _symptom(name, purpose) for name, purpose in _SYMPTOMS.items()},
     **_TESTS,
+    **_FORECAST,
     **_SPECIAL_CASES,
     **{name: rule._replace(hourly=True) for name, rule in _HOURLY.items()},
 }

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['STRICTNESS', 'Event', 'compared_with', 'observation', 'Monitor']
 
-# %% ../../nbs/5-beyond/1-monitor/11_monitor.ipynb #95310bcf
+# %% ../../nbs/5-beyond/1-monitor/11_monitor.ipynb #4832813f
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from math import isnan, log, nan
@@ -25,6 +25,7 @@ from .evidence import SHORTEST, threshold_for
 from .explanation import MonitorResult, Observation, explain
 from .forecast import TRIAL
 from .memory import Digest, Memory, Sight
+from .nodes import LASTING
 from .rhythm import RECENT, ExpectedDays, expected_texts, read_time
 from .sketch import CHANNELS, FEATURES, ROW, Sketch
 from .surprise import GOES_ON, SYMPTOMS, WARMUP, Surprise
@@ -166,9 +167,8 @@ class _Stretches:
         more = ", and others" if self.runs > RECENT else ""
         return f"{counted(self.count, 'snapshot')} ({', '.join(runs)}{more})"
 
-# %% ../../nbs/5-beyond/1-monitor/11_monitor.ipynb #38a4f006
+# %% ../../nbs/5-beyond/1-monitor/11_monitor.ipynb #03f62acc
 _DEFAULT_THRESHOLD = threshold_for(500)
-_LASTS = 4  # snapshots, at the default run_length
 STRICTNESS = 8  # ten times the run_length asks for about three times the surprise
 _QUOTED = 0.9  # of its bar: a feature or symptom that comes this close is quoted too
 _MOVEMENTS = 12  # in a hundred snapshots
@@ -417,7 +417,7 @@ class Monitor(Detector):
         stricter = self.threshold / _DEFAULT_THRESHOLD
         size = float(surprise.symptoms[episode.symptom])
         weighed = size / max(stricter, 1) ** STRICTNESS
-        needed = max(round(_LASTS * stricter), SHORTEST, time.day // 4)
+        needed = max(round(LASTING * stricter), SHORTEST, time.day // 4)
         if not episode.has_lasted(time, memory.habits, weighed, needed):
             return None
         if weighed < GOES_ON:

@@ -6,7 +6,7 @@
 __all__ = ['Observation', 'rewired_nodes', 'new_partners', 'shifted_nodes', 'LinkEvidence', 'node_clause', 'explain',
            'MonitorResult']
 
-# %% ../../nbs/5-beyond/1-monitor/09_explanations.ipynb #5a2c68b0
+# %% ../../nbs/5-beyond/1-monitor/09_explanations.ipynb #5d87bc01
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
@@ -33,8 +33,10 @@ from sword_nb.findings.wording import (
     pair_text,
 )
 from ..kernels.compiled import Floats, Integers
+from ..kernels.wiring import ROUNDING
 from .links import LinkMemory, LinkTable, LinkTally, Roles
-from .nodes import NAMED, OF_THE_FIRST
+from .nodes import BEYOND_NOISE, LARGE_PART, NAMED
+from .rhythm import RECENT
 from .sketch import END_BITS, Sketch
 from ..pictures.overview import MARKS, side_legend
 from ..pictures.story import Panel, TimeAxis
@@ -58,10 +60,7 @@ class Observation(NamedTuple):
     node_score: float = 0.0  # above 0 if single nodes were a reason for the finding
     gradual: bool = False
 
-# %% ../../nbs/5-beyond/1-monitor/09_explanations.ipynb #f651e678
-_ROUNDING = 1e-9
-
-
+# %% ../../nbs/5-beyond/1-monitor/09_explanations.ipynb #533e1903
 def rewired_nodes(before: Sequence[Sketch], after: Sequence[Sketch]) -> list[NodeChange]:
     "The nodes whose partners changed most, each with the share of its links that are new."
     sketches = [*before, *after]
@@ -82,7 +81,7 @@ def rewired_nodes(before: Sequence[Sketch], after: Sequence[Sketch]) -> list[Nod
             scores[name] = scores.get(name, 0) + change - 2 * a * b / max(w * r, 1)
             links[name] += a
             fresh[name] += 0 if b else a
-    names = [name for name in scores if scores[name] > _ROUNDING and fresh[name]]
+    names = [name for name in scores if scores[name] > ROUNDING and fresh[name]]
     names.sort(key=lambda name: (-scores[name], name))
     numbered = all(sketch.numbered for sketch in sketches if sketch.edges)
     return [
@@ -90,8 +89,8 @@ def rewired_nodes(before: Sequence[Sketch], after: Sequence[Sketch]) -> list[Nod
         for name in names[:NAMED]
     ]
 
-# %% ../../nbs/5-beyond/1-monitor/09_explanations.ipynb #571b5ba6
-_MANY_NEW = 0.1  # of a node's links: with fewer, it is not named
+# %% ../../nbs/5-beyond/1-monitor/09_explanations.ipynb #eca2bded
+_WORTH_SAYING = 0.1  # a count that moves by less, or so small a part of a node's links, is not told
 
 
 def _whole_past(memory: LinkMemory, stop: int) -> list[LinkTally]:
@@ -123,12 +122,10 @@ def new_partners(
     if after and not any(tally.floor for tally in after) and len(past) >= reach:
         nodes = [node._replace(after=_new_share(str(node.node), past, after)) for node in nodes]
         reach = len(past)
-    return [node for node in nodes if node.after >= _MANY_NEW], reach
+    return [node for node in nodes if node.after >= _WORTH_SAYING], reach
 
-# %% ../../nbs/5-beyond/1-monitor/09_explanations.ipynb #95e2038d
-_BEYOND_NOISE = 3  # times the variance
-_LEAST_SHIFT = 0.05  # with less, a node has only grown or shrunk
-_CANDIDATES = 50
+# %% ../../nbs/5-beyond/1-monitor/09_explanations.ipynb #0891a962
+_LEAST_SHIFT = 0.05  # a share that moves by less has not moved
 
 
 def _signed_root(values: Floats) -> Floats:
@@ -150,12 +147,12 @@ def shifted_nodes(table: LinkTable) -> list[tuple[str, float]]:
     "The nodes that changed partners most, each with the share of its volume that moved."
     old, new = _root_shares(table.old), _root_shares(table.new)
     squares = table.by_node((new.mean(axis=0) - old.mean(axis=0)) ** 2)
-    scores = squares - _BEYOND_NOISE * table.by_node(_link_noise(old, new))
+    scores = squares - BEYOND_NOISE * table.by_node(_link_noise(old, new))
     before, after = table.old.mean(axis=0), table.new.mean(axis=0)
     scores[(table.by_node(np.abs(before)) == 0) | (table.by_node(np.abs(after)) == 0)] = 0
     shifted: list[tuple[str, float]] = []
-    least = _ROUNDING
-    for number in np.argsort(-scores, kind="stable")[:_CANDIDATES].tolist():
+    least = ROUNDING
+    for number in np.argsort(-scores, kind="stable").tolist():
         if scores[number] < least or len(shifted) == NAMED:
             break
         own = table.touches(table.names[number])
@@ -163,10 +160,10 @@ def shifted_nodes(table: LinkTable) -> list[tuple[str, float]]:
         then, now = (np.bincount(partners, w[own] / np.abs(w[own]).sum()) for w in (before, after))
         if (share := float(np.abs(now - then).sum() / 2)) >= _LEAST_SHIFT:
             shifted.append((table.names[number], share))
-            least = max(least, OF_THE_FIRST * scores[number])
+            least = max(least, LARGE_PART * scores[number])
     return shifted
 
-# %% ../../nbs/5-beyond/1-monitor/09_explanations.ipynb #ec657e9e
+# %% ../../nbs/5-beyond/1-monitor/09_explanations.ipynb #72a1441b
 _STANDS_OUT = 4  # standard errors: there are many links for chance to pick from
 
 
@@ -206,7 +203,7 @@ class LinkEvidence:
             noise = _link_noise(_signed_root(self.table.old), _signed_root(self.table.new))
             moves *= moves > _STANDS_OUT**2 * (noise + noise.mean())
         ranked = np.argsort(-moves, kind="stable")[:NAMED].tolist()
-        return [self._link(column) for column in ranked if moves[column] > _ROUNDING * moves.max()]
+        return [self._link(column) for column in ranked if moves[column] > ROUNDING * moves.max()]
 
     def main_link(self, node: Any, *, rising: bool) -> LinkChange | None:
         "The link of a node whose volume rose most, or else fell most."
@@ -231,9 +228,8 @@ class LinkEvidence:
         blamed = [(self.node(name), roles.negative) for name, roles in each if roles]
         return max((one for one in blamed if one[1]), key=lambda one: one[1], default=None)
 
-# %% ../../nbs/5-beyond/1-monitor/09_explanations.ipynb #6a9a0efc
+# %% ../../nbs/5-beyond/1-monitor/09_explanations.ipynb #20755f1a
 _NEARLY_ALL = 0.85
-_LARGE_PART = 1 / 3
 
 
 def _size(change: FeatureChange | NodeChange | LinkChange) -> float:
@@ -307,28 +303,26 @@ def node_clause(
         if evidence.directed and roles:
             deeds = _deeds(change, roles) if rising else _loss(change, evidence)
         text = _plain_clause(change, unit, deeds)
-        if link and part >= _LARGE_PART:
+        if link and part >= LARGE_PART:
             way = "to" if str(link.source) == str(change.node) else "from"
             other = f"{way if evidence.directed else 'with'} {_counterpart(link, change.node)}"
             text += f", above all {other} ({pair_text(link)})"
     role = _main_role(change, roles) if roles and rising else None
     if role and evidence.two_way and not evidence.directed:
         text += f", with {node_text(change.node)} nearly always the {role}"
-    return text, link if part >= _LARGE_PART else None
+    return text, link if part >= LARGE_PART else None
 
-# %% ../../nbs/5-beyond/1-monitor/09_explanations.ipynb #5af37c0a
+# %% ../../nbs/5-beyond/1-monitor/09_explanations.ipynb #081cf3b1
 _COUNTS = ("edges", "volume", "active_nodes")
-_LEAST_FALL = 0.03  # of a share
-_LEAST_MOVE = 0.1  # of a count that was not itself a reason for the finding; or of a share
 
 
 def _is_clear(change: FeatureChange) -> bool:
-    return abs(_size(change)) > _LEAST_MOVE * max(change.before, change.after)
+    return abs(_size(change)) > _WORTH_SAYING * max(change.before, change.after)
 
 
 def _tells_something(change: FeatureChange) -> bool:
     if change.channel == "membership":
-        return change.before - change.after >= _LEAST_FALL
+        return change.before - change.after >= _LEAST_SHIFT
     if change.feature in _COUNTS and not change.score:
         return _is_clear(change)
     return change.channel == "wiring" or len(set(figures(change.before, change.after))) > 1
@@ -352,10 +346,9 @@ def _ranked_changes(seen: Observation) -> list[FeatureChange]:
 
     return sorted(changes or counts.values(), key=rank)
 
-# %% ../../nbs/5-beyond/1-monitor/09_explanations.ipynb #51769b89
+# %% ../../nbs/5-beyond/1-monitor/09_explanations.ipynb #15d9e472
 _MOST_OF_IT = 0.5
 _LINKS_QUOTED = 3
-_CALENDAR_TIMES = 3  # earlier times, from which the step is read
 
 
 def _is_slight(seen: Observation) -> bool:
@@ -387,7 +380,7 @@ class _Telling:
 
     @cached_property
     def words(self) -> TimeWords:
-        latest = range(self.seen.index - _CALENDAR_TIMES, self.seen.index + 1)
+        latest = range(self.seen.index + 1 - RECENT, self.seen.index + 1)
         return TimeWords(self.seen.time_of, Calendar.of(map(self.seen.time_of, latest)))
 
     @cached_property
@@ -427,7 +420,7 @@ class _Telling:
         new = fmean(tally.negative for tally in self.evidence.after)
         self.has_negative = bool(old or new)
         shares = old / (volume.before or 1), new / (volume.after or 1)
-        if not flagged and abs(shares[1] - shares[0]) < _LEAST_MOVE:
+        if not flagged and abs(shares[1] - shares[0]) < _WORTH_SAYING:
             return
         self.tell_feature(FeatureChange("negative_share", *shares))
         net = FeatureChange("sum", volume.before - 2 * old, volume.after - 2 * new)
@@ -496,7 +489,7 @@ class _Telling:
         for rising, word in (False, "away from"), (True, "towards"):
             link = evidence.main_link(first.node, rising=rising)
             moved = first.after * evidence.volume(first.node, after=rising)
-            if link and abs(_size(link)) >= _LEAST_MOVE * moved:
+            if link and abs(_size(link)) >= _WORTH_SAYING * moved:
                 ways.append(f"{word} {_counterpart(link, first.node)} ({pair_text(link)})")
         self.remarks.append(f"{text}, above all {listed(ways)}." if ways else f"{text}.")
         if others:
@@ -515,7 +508,7 @@ class _Telling:
         is_told = (
             self.tell_new_partners(_MOST_OF_IT)
             or self.tell_shifts()
-            or self.tell_new_partners(_MANY_NEW)
+            or self.tell_new_partners(_WORTH_SAYING)
             or self.tell_links()
         )
         if not (is_told or self.nodes) and self.evidence and self.evidence.is_whole:

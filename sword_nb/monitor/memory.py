@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Digest', 'Sight', 'Memory']
 
-# %% ../../nbs/5-beyond/1-monitor/10_memory.ipynb #a3212302
+# %% ../../nbs/5-beyond/1-monitor/10_memory.ipynb #711da00c
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cache
@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, Self, get_args, get_type_hints
 
 import numpy as np
 
+from ..core.keys import hashed_once
 from ..core.snapshots import Snapshot
 from ..kernels.compiled import Floats, Integers
 from ..method.wiring import WiringWatch, wiring_signature
@@ -36,7 +37,7 @@ from sword_nb.monitor.surprise import (
     Surprise,
 )
 
-# %% ../../nbs/5-beyond/1-monitor/10_memory.ipynb #8cf881bc
+# %% ../../nbs/5-beyond/1-monitor/10_memory.ipynb #0b61c7b6
 class Digest(NamedTuple):
     "What the monitor reads of one snapshot, each part as 64-bit words."
 
@@ -59,6 +60,7 @@ class Digest(NamedTuple):
     ) -> Self:
         "The digest of snapshot `index`. The options are the monitor's."
         reading: dict[str, Any] = {"directed": directed, "signed": signed, "seed": seed}
+        snapshot = hashed_once(snapshot) if membership else snapshot
         sketched = sketch(snapshot, index, membership=membership, weighted=weighted, **reading)
         return cls(
             sketch=sketched,
