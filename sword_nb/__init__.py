@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from .old_paths import MOVED_MODULES, keep_old_paths
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 keep_old_paths()
 

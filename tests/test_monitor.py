@@ -89,11 +89,14 @@ def test_empty_nights_are_no_outage(period):
 
 
 def test_a_rhythm_is_allowed_for_and_hides_no_change():
-    stream = plant(steady("weekly", 120), "loss", 100)
-    result = sw.Monitor(period=7).run(stream)
-    [alarm] = result.alarms
-    told = result.explanations[alarm]
-    assert 100 <= alarm <= 105 and told["after"] / told["before"] == pytest.approx(0.5, abs=0.15)
+    alarms = 0
+    for seed in range(4):
+        result = sw.Monitor(period=7).run(plant(steady("weekly", 120, seed=seed), "loss", 100))
+        told = result.explanations[result.alarms[0]]
+        assert 100 <= result.alarms[0] <= 105
+        assert told["after"] / told["before"] == pytest.approx(0.5, abs=0.15)
+        alarms += len(result.alarms)
+    assert alarms <= 5  # one false alarm in 480 snapshots is what was asked for
 
 
 def test_membership_is_seen_in_graphs_larger_than_the_sample():

@@ -261,10 +261,8 @@ def small_step_among_weekends(rng):
 
 
 @case("thin snapshots")
-def trade_in_an_office_with_thin_nights(rng):
-    at = 2 * 168 + 2 * 24 + 10
-    hours = office(3, seed=int(rng.integers(1000)))[: at + 6]
-    return Case(plant(hours, "split", at), lambda r: r.columns["shape"][at:].max() > 3, HOURLY)
+def thin_snapshots_between_bursts(rng):
+    return Case(steady("bursts", 300, seed=100)[:80], no_alarm)
 
 
 @case("floor")

@@ -20,9 +20,9 @@ if TYPE_CHECKING:
     import networkx as nx
     import scipy.sparse as sp
 
-# %% ../../nbs/6-internals/core/02_snapshots.ipynb #afd2f88d
+# %% ../../nbs/6-internals/core/02_snapshots.ipynb #d3a24b7f
 _MAX_SIZE = 2**31 - 1  # the kernels number nodes and links in 32 bits
-_SORTING_COST = 30  # about what it costs to sort a link's end, in looks at a node
+_SORTING_COST = 30  # about what it costs to sort a link's ends, in looks at a node
 
 
 def _positions(name: str, values: ArrayLike, n_nodes: int) -> Integers:
@@ -69,7 +69,7 @@ def _as_adjacency(
         raise ValueError(f"directed=True allows at most {_MAX_SIZE // 2:,} nodes")
     return compress(source, target + n_nodes, weight, 2 * n_nodes)
 
-# %% ../../nbs/6-internals/core/02_snapshots.ipynb #0bc207bd
+# %% ../../nbs/6-internals/core/02_snapshots.ipynb #9e146f66
 class Snapshot:
     """One graph: sparse, with its node names and its time.
 
@@ -143,6 +143,11 @@ class Snapshot:
         return len(self._read(False, False, False).nodes)
 
     @property
+    def is_mostly_idle(self) -> bool:
+        "Whether it is quicker to sort the ends of the links than to look at every node."
+        return self.n_nodes > _SORTING_COST * len(self.source)
+
+    @property
     def volume(self) -> float:
         "The sum of the links' volumes: in a log with no weights, its rows."
         return float(len(self.source) if self.weight is None else np.abs(self.weight).sum())
@@ -153,9 +158,9 @@ class Snapshot:
 
     def node_volumes(self) -> tuple[Integers, Floats]:
         "The nodes that have a link, as rising positions in `names`, and the volume of their links."
-        ends = np.concatenate([self.source, self.target])
-        amounts = None if self.weight is None else np.tile(np.abs(self.weight), 2)
-        if self.n_nodes > _SORTING_COST * len(ends):  # most nodes are idle
+        ends = np.concatenate([self.source, self.target], dtype=np.intp)
+        amounts = None if self.weight is None else np.abs(np.concatenate([self.weight] * 2))
+        if self.is_mostly_idle:
             nodes, places = np.unique(ends, return_inverse=True)
             return nodes, np.bincount(places, amounts).astype(np.float64)
         links = np.bincount(ends)

@@ -21,7 +21,7 @@ from ..monitor.forecast import MODELS, empty_bank
 from ..monitor.sketch import FEATURES
 from ..monitor.surprise import PLACE, SYMPTOMS, Habits
 
-# %% ../../nbs/5-beyond/1-monitor/14_ablation.ipynb #c732cfc2
+# %% ../../nbs/5-beyond/1-monitor/14_ablation.ipynb #90bf277d
 class Rule(NamedTuple):
     "A part of the monitor, and how to switch it off."
 
@@ -66,16 +66,6 @@ def _models(purpose: str, **parts: float) -> Rule:
     return Rule(purpose, {"forecast.EMPTY_BANK": empty_bank(models)})
 
 
-def _equally_thin(*arguments: Any, tested: Any = evidence.Series.tested) -> Any:
-    values, sampling, breaks, period = tested(*arguments)
-    return (
-        values,
-        np.broadcast_to(sampling.min(axis=1)[:, None], values.shape).copy(),
-        breaks,
-        period,
-    )
-
-
 def _without_period(*arguments: Any, tested: Any = evidence.Series.tested) -> Any:
     return *tested(*arguments)[:3], 1
 
@@ -113,9 +103,7 @@ _FORECAST = {
     "wandering": _models("edges that persist", phi=0),
     "slopes": _models("growth does not hide a step", slope_step=0),
     "rhythm": Rule("weekends do not hide a step", {"evidence.Series.tested": _without_period}),
-    "thin snapshots": Rule(
-        "few edges are little evidence", {"evidence.Series.tested": _equally_thin}
-    ),
+    "thin snapshots": _setting("thinness", 0, "few edges are little evidence"),
     "floor": _setting("floor", ROUNDING, "a flicker in a constant network"),
     "own noise": _setting("own_noise", 0, "a new regime may be noisier"),
     "caution": _setting("caution", 0, "a short past understates the wandering"),

@@ -186,25 +186,33 @@ def probe_matrix(keys: Keys, *, seed: int = 0, receiving: bool = False) -> Float
     is_negative = bits[:, None] >> np.arange(PROBES, dtype=np.uint64) & np.uint64(1)
     return np.where(is_negative, -1.0, 1.0)
 
-# %% ../../nbs/6-internals/kernels/10_wiring.ipynb #6be65305
+# %% ../../nbs/6-internals/kernels/10_wiring.ipynb #956e07be
 @jit_in_place
-def _products_with_last(rows: Rows, sums: Floats) -> None:
-    size = len(rows) // len(sums)
-    newest = len(rows) - size
+def _extend(rows: Rows, newest: int, sums: Floats, products: Floats, extended: Floats) -> None:
+    count = len(extended)
+    size = len(rows) // count
     for row in range(size):
-        for one in range(len(sums)):
-            accumulate(sums, one, load(rows, one * size + row) * load(rows, newest + row))
-
-
-def extend_products(products: Floats, sketches: Sketch) -> Floats:
-    "The inner products of the rows of `sketches`. `products` ends with those of all but the last."
-    count = len(sketches)
-    sums = np.zeros((count, LANES))
-    _products_with_last(sketches.reshape(-1, LANES), sums)
+        for one in range(count):
+            accumulate(sums, one, load(rows, one * size + row) * load(rows, newest * size + row))
     dropped = len(products) + 1 - count
+    for i in range(count):
+        product = 0.0
+        for lane in range(LANES):
+            product += sums[(newest + 1 + i) % count, lane]
+        extended[i, count - 1] = extended[count - 1, i] = product
+    for i in range(count - 1):
+        for j in range(count - 1):
+            extended[i, j] = products[dropped + i, dropped + j]
+
+
+def extend_products(products: Floats, sketches: Sketch, newest: int) -> Floats:
+    """The inner products of the rows of `sketches`, in rotation so that row `newest` comes last.
+
+    `products` ends with those of all the other rows.
+    """
+    count = len(sketches)
     extended = np.empty((count, count))
-    extended[:-1, :-1] = products[dropped:, dropped:]
-    extended[-1] = extended[:, -1] = sums.sum(axis=1)
+    _extend(sketches.reshape(-1, LANES), newest, np.zeros((count, LANES)), products, extended)
     return extended
 
 # %% ../../nbs/6-internals/kernels/10_wiring.ipynb #93992b1b

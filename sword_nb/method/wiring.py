@@ -6,7 +6,7 @@
 __all__ = ['MOST_EXACT', 'WINDOW', 'REF_WINDOW', 'LONGEST_CYCLE', 'HISTORY', 'FEWEST_SHIFTS', 'HIGH', 'DRIFT_MARGIN', 'CAUTION',
            'SMALLEST_SHIFT', 'keyed_links', 'wiring_signature', 'exact_wiring', 'WiringWatch', 'Wiring']
 
-# %% ../../nbs/5-beyond/01_wiring.ipynb #3f8eef7d
+# %% ../../nbs/5-beyond/01_wiring.ipynb #5fa0fef4
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from math import ceil, nan
@@ -16,7 +16,7 @@ import numpy as np
 
 from ..base.detector import Signature, Signatures, ThresholdDetector
 from ..core.checks import one_of, whole_number
-from ..core.keys import is_mostly_idle, name_keys
+from ..core.keys import name_keys
 from ..core.snapshots import Snapshot
 from ..kernels.adjacency import NO_WEIGHTS
 from ..kernels.compiled import Floats, Integers
@@ -32,7 +32,7 @@ from sword_nb.kernels.wiring import (
     sketch_links,
 )
 
-# %% ../../nbs/5-beyond/01_wiring.ipynb #5bdd867b
+# %% ../../nbs/5-beyond/01_wiring.ipynb #81c37914
 def keyed_links(
     snapshot: Snapshot, weighted: bool, directed: bool, signed: bool
 ) -> tuple[Integers, Integers, Floats, Keys]:
@@ -44,7 +44,7 @@ def keyed_links(
         weight = np.sign(weight)
     elif snapshot.has_negative and not signed:
         weight = np.abs(weight)
-    if not is_mostly_idle(snapshot):
+    if not snapshot.is_mostly_idle:
         return source, target, weight, name_keys(snapshot.names)
     active, ends = np.unique(np.concatenate([source, target]), return_inverse=True)
     source, target = ends.astype(np.int32).reshape(2, -1)
@@ -111,7 +111,7 @@ def _check_exact(nodes: int) -> None:
             'directions; use method="sketch"'
         )
 
-# %% ../../nbs/5-beyond/01_wiring.ipynb #607f31d1
+# %% ../../nbs/5-beyond/01_wiring.ipynb #0365036e
 WINDOW = 5
 REF_WINDOW = 14
 LONGEST_CYCLE = 28  # steps: the snapshots of a longer cycle are pooled
@@ -147,8 +147,9 @@ class WiringWatch:
     seen: int = 0  # snapshots
     pool: Sketch | None = None  # the sum of the signatures of an unfinished step
     sketches: Sketch = field(default_factory=lambda: np.empty((0, SKETCH_SIZE), np.float32))
-    products: Floats = field(default_factory=lambda: np.empty((0, 0)))  # of `sketches`
-    starts: list[int] = field(default_factory=list)  # the first snapshot of each of `sketches`
+    newest: int = -1  # its row in `sketches`, whose rows are used in rotation
+    products: Floats = field(default_factory=lambda: np.empty((0, 0)))  # the oldest sketch first
+    starts: list[int] = field(default_factory=list)  # the first snapshot of each step, likewise
     shifts: list[float] = field(default_factory=list)
     resting: int = 0  # steps that get no score
 
@@ -179,14 +180,14 @@ class WiringWatch:
     def observe(self, signature: Sketch | None) -> float:
         "Take the next snapshot, or None for one to pass over. NaN if there is no new score."
         self.seen += 1
-        if signature is not None and signature.any():
+        if signature is not None and (signature[0] or signature.any()):
             self.pool = signature if self.pool is None else self.pool + signature
         if self.pool is None or self.seen % self.grain:
             return nan
         step = self.pool
         self.pool = None
         if self.grain > 1:
-            squares = extend_products(np.empty((0, 0)), step[None]).item()
+            squares = extend_products(np.empty((0, 0)), step[None], 0).item()
             step = step / np.float32(np.sqrt(squares + ROUNDING))
         self._remember(step)
         score = self._score() if len(self.sketches) >= self._fewest_steps else nan
@@ -200,10 +201,15 @@ class WiringWatch:
         self.resting = self.window
 
     def _remember(self, step: Sketch) -> None:
-        kept = self.window + max(self.ref_window, self._cycle_steps) - 1
-        self.sketches = np.concatenate([self.sketches[-kept:], step[None]])
-        self.starts = [*self.starts[-kept:], self.seen - self.grain]
-        self.products = extend_products(self.products, self.sketches)
+        most = self.window + max(self.ref_window, self._cycle_steps)
+        if len(self.sketches) < most:
+            self.newest = len(self.sketches)
+            self.sketches = np.concatenate([self.sketches, step[None]])
+        else:
+            self.newest = (self.newest + 1) % most
+            self.sketches[self.newest] = step
+        self.starts = [*self.starts[1 - most :], self.seen - self.grain]
+        self.products = extend_products(self.products, self.sketches, self.newest)
 
     def _score(self) -> float:
         shift, scatter = shared_shift(self.products.copy(), self.window)

@@ -76,7 +76,7 @@ def threshold_for(run_length: float) -> float:
     "The evidence at which false alarms come at most about once in `run_length` snapshots."
     return -NormalDist().inv_cdf(1 / _TESTS / run_length)
 
-# %% ../../nbs/5-beyond/1-monitor/07_evidence.ipynb #e182373c
+# %% ../../nbs/5-beyond/1-monitor/07_evidence.ipynb #73eb9d71
 CAUTION = 0.4  # the variance of a model that only wanders is raised by this share
 SHARE, MEMBERS_SHARE = 0.35, 0.38  # of an alarm, that one snapshot of three can bring
 HEAD_START = 0.25
@@ -85,8 +85,8 @@ MEMBERSHIP = np.array([feature.channel == "membership" for feature in FEATURES])
 
 def _rule(feature: Feature) -> tuple[Any, ...]:
     if feature.channel == "membership":
-        return feature.floor, 1, CAUTION, SHORTEST, MEMBERS_SHARE, HEAD_START
-    return feature.floor, 1, CAUTION, TRIAL, SHARE, 0 if feature.name == "edges" else -HEAD_START
+        return feature.floor, 1, 1, CAUTION, SHORTEST, MEMBERS_SHARE, HEAD_START
+    return feature.floor, 1, 1, CAUTION, TRIAL, SHARE, 0 if feature.name == "edges" else -HEAD_START
 
 
 RULES = np.array([_rule(feature) for feature in FEATURES], RULE)
@@ -272,7 +272,7 @@ def run_evidence(empty: Floats) -> float:
     chance = begins * np.prod((FEW_ERRORS * share + stays + steps) / (FEW_ERRORS + count + steps))
     return max(-NormalDist().inv_cdf(max(chance, float_info.min)), 0.0)
 
-# %% ../../nbs/5-beyond/1-monitor/07_evidence.ipynb #be8e2ad5
+# %% ../../nbs/5-beyond/1-monitor/07_evidence.ipynb #0c113cfd
 @dataclass
 class Outages:
     "Which of the latest snapshots were empty."
@@ -285,8 +285,8 @@ class Outages:
         lags = time.lags(index, time.oldest)[:ENOUGH_PEERS]
         if not lags:
             return time.cycle == 1
-        least = FEW_EDGES if time.day else 1
-        return not any(series.plain[index - lag][ROW["edges"]] < least for lag in lags)
+        least, edges = FEW_EDGES if time.day else 1, Ring(series.plain.rows[:, _EDGES])
+        return not any(edges[index - lag] < least for lag in lags)
 
     def enter(self, time: Timeline, series: Series, index: int) -> None:
         "Note whether snapshot `index` was empty."

@@ -346,7 +346,7 @@ def _ranked_changes(seen: Observation) -> list[FeatureChange]:
 
     return sorted(changes or counts.values(), key=rank)
 
-# %% ../../nbs/5-beyond/1-monitor/09_explanations.ipynb #15d9e472
+# %% ../../nbs/5-beyond/1-monitor/09_explanations.ipynb #d8772dc5
 _MOST_OF_IT = 0.5
 _LINKS_QUOTED = 3
 
@@ -560,9 +560,10 @@ class _Telling:
             self.tell_structure()
         others = nodes_sentence(self.untold, also=len(self.untold) < len(self.nodes))
         before, after = self.seen.before, self.seen.after
-        windows = self.words.comparison(Sides(before, after))
         if len(after) == 1:
             windows = f"Compared with {self.words.window(before)}."
+        else:
+            windows = self.words.comparison(Sides(before, after))
         parts = [f"{self.opening()}, {'; '.join(self.clauses)}.", others, *self.remarks, windows]
         return " ".join(filter(None, parts))
 

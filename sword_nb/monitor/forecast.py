@@ -176,11 +176,12 @@ def _predict(b: Bank, m: int, scale: float, steps: int, covariance: Floats) -> N
         left *= phi
         shocks = shocks * phi * phi + b.shock[m]
 
-# %% ../../nbs/5-beyond/1-monitor/06_forecast.ipynb #d4567d3a
+# %% ../../nbs/5-beyond/1-monitor/06_forecast.ipynb #342ee259
 RULE = np.dtype(  # how one feature is judged
     [
         ("floor", "f8", 3),  # the three terms of the least noise
         ("own_noise", "f8"),  # 1 if the errors of the present regime count when they are larger
+        ("thinness", "f8"),  # 1 if a thin snapshot is trusted less
         ("caution", "f8"),
         ("settle", "f8"),  # how many values of the present regime a forecast needs
         ("share", "f8"),  # this and the next are for the evidence
@@ -282,7 +283,7 @@ def _clean(
             cleaned[t] = y[t]
     return smoother
 
-# %% ../../nbs/5-beyond/1-monitor/06_forecast.ipynb #73c17771
+# %% ../../nbs/5-beyond/1-monitor/06_forecast.ipynb #3e88cf76
 TRIAL = 6  # snapshots
 
 
@@ -307,7 +308,7 @@ def forecast_into(
     rough = max(rough, floor * floor)
     open_from = 0
     for t in range(n):
-        extra[t] = max(sampling[t] - usual, 0.0) / max(rough, usual)
+        extra[t] = rule.thinness * max(sampling[t] - usual, 0.0) / max(rough, usual)
         open_from = t + 1 if breaks[t] else open_from
     _learn(bank, y, extra, breaks, known - known, known)  # a literal 0 would compile it twice
     if isnan(usual) or bank.count < FEW_ERRORS:

@@ -80,7 +80,7 @@ def _heaviest(snapshot: Snapshot, directed: bool) -> tuple[Integers, Integers, F
     kept, floor = _above_floor(np.abs(weight), BUSIEST)
     return source[kept], target[kept], weight[kept], min(floor, LARGEST_AMOUNT)
 
-# %% ../../nbs/5-beyond/1-monitor/08_link_tally.ipynb #d8691aec
+# %% ../../nbs/5-beyond/1-monitor/08_link_tally.ipynb #3bae4fb3
 class _Head(NamedTuple):
     "The numbers with which a packed tally begins."
 
@@ -114,7 +114,7 @@ def tally_links(snapshot: Snapshot, *, by_node: bool = True, directed: bool = Fa
         source, target, weight, floor = _heaviest(snapshot, directed)
         if snapshot.directed or snapshot.has_negative:
             leaders, roles = _leaders(snapshot)
-    ends = np.concatenate([source, target, leaders])
+    ends = np.concatenate([source, target, leaders], dtype=np.intp)
     is_named = np.zeros(snapshot.n_nodes, bool)
     is_named[ends] = True
     nodes = is_named.nonzero()[0]

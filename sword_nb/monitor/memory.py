@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Digest', 'Sight', 'Memory']
 
-# %% ../../nbs/5-beyond/1-monitor/10_memory.ipynb #711da00c
+# %% ../../nbs/5-beyond/1-monitor/10_memory.ipynb #d2c0fa70
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cache
@@ -16,7 +16,6 @@ from typing import Any, NamedTuple, Self, get_args, get_type_hints
 
 import numpy as np
 
-from ..core.keys import hashed_once
 from ..core.snapshots import Snapshot
 from ..kernels.compiled import Floats, Integers
 from ..method.wiring import WiringWatch, wiring_signature
@@ -37,7 +36,7 @@ from sword_nb.monitor.surprise import (
     Surprise,
 )
 
-# %% ../../nbs/5-beyond/1-monitor/10_memory.ipynb #0b61c7b6
+# %% ../../nbs/5-beyond/1-monitor/10_memory.ipynb #db3d617f
 class Digest(NamedTuple):
     "What the monitor reads of one snapshot, each part as 64-bit words."
 
@@ -60,7 +59,6 @@ class Digest(NamedTuple):
     ) -> Self:
         "The digest of snapshot `index`. The options are the monitor's."
         reading: dict[str, Any] = {"directed": directed, "signed": signed, "seed": seed}
-        snapshot = hashed_once(snapshot) if membership else snapshot
         sketched = sketch(snapshot, index, membership=membership, weighted=weighted, **reading)
         return cls(
             sketch=sketched,
@@ -111,7 +109,7 @@ def _typed(kind: Any, stored: Any) -> Any:
 def _hints(kind: type) -> dict[str, Any]:
     return get_type_hints(kind)
 
-# %% ../../nbs/5-beyond/1-monitor/10_memory.ipynb #b740e57f
+# %% ../../nbs/5-beyond/1-monitor/10_memory.ipynb #4eb4f123
 class Sight(NamedTuple):
     "What the memory made of one snapshot."
 
@@ -205,8 +203,9 @@ class Memory:
         wiring = self.wiring
         if wiring.grain > 1 or wiring.starts[-1:] != [self.time.now]:
             return nan
-        is_odd = self.habits.odd[np.array(wiring.starts[:-1], np.int64)]
-        products = wiring.products[-1, :-1][~is_odd].tolist()
+        is_odd, span = self.habits.odd.rows.tolist(), self.habits.odd.span
+        earlier = zip(wiring.starts, wiring.products[-1, :-1].tolist())
+        products = [product for start, product in earlier if not is_odd[start % span]]
         return sqrt(max(2 - 2 * max(products), 0.0)) if products else nan
 
     def begin_regime(self, began: int) -> None:

@@ -33,7 +33,7 @@ def busiest(figures: Floats, count: int) -> tuple[Integers, Floats]:
     floors = np.sort(figures, axis=1)[:, -count - 1]
     return np.flatnonzero((figures > floors[:, None]).any(axis=0)), floors
 
-# %% ../../nbs/5-beyond/1-monitor/03_node_volumes.ipynb #ee2684b7
+# %% ../../nbs/5-beyond/1-monitor/03_node_volumes.ipynb #a7e4b940
 LARGEST_AMOUNT = 1e60  # the root of a sum of such amounts still fits a 32-bit float
 
 
@@ -54,7 +54,7 @@ def _node_figures(snapshot: Snapshot) -> tuple[Integers, Floats]:
     nodes, volumes = snapshot.node_volumes()
     partners = volumes
     if snapshot.weight is not None or snapshot.directed:
-        partners = np.bincount(np.concatenate(snapshot.edges()))[nodes].astype(np.float64)
+        partners = np.bincount(np.concatenate(snapshot.edges(), dtype=np.intp))[nodes]
     return nodes, np.array([np.minimum(volumes, LARGEST_AMOUNT), partners])
 
 
@@ -184,7 +184,7 @@ def _sum_up(
         stays_low = max(stays_low, -total / LASTING)
     return sqrt(length), floods, scans, drops, stays_low
 
-# %% ../../nbs/5-beyond/1-monitor/03_node_volumes.ipynb #8c499a3d
+# %% ../../nbs/5-beyond/1-monitor/03_node_volumes.ipynb #091926f3
 _CELLS = 2**20  # snapshots times slots, at most, unless that leaves too few slots: 8 MB
 NAMED = 5  # nodes at most
 LARGE_PART = 0.3  # of the largest shift, that another node or link must reach to be named
@@ -265,7 +265,7 @@ class NodeTable:
             slots = list(map(self.slots.get, names))
         row = self.roots[index]
         row.fill(0)
-        row[np.array(slots, np.int64)] = np.sqrt(figures.T)
+        row[np.fromiter(slots, np.intp, len(slots))] = np.sqrt(figures.T)
         self.floors[index] = floors
         self.activity *= 1 - FADING
         self.activity += row[:, 0]
