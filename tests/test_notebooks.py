@@ -25,7 +25,8 @@ NOTEBOOKS = [
 PROCESSES = multiprocessing.get_context("forkserver")
 PROCESSES.set_forkserver_preload(
     """fastcore.test matplotlib.pyplot matplotlib.backends.backend_agg nbclient nbdev.test networkx
-    numba.np.arrayobj numba.cpython.unicode pandas pytest scipy.sparse.linalg scipy.stats""".split()
+    numba.np.arrayobj numba.cpython.unicode pandas pytest scipy.sparse.linalg scipy.stats
+    tests.preload""".split()
 )
 
 

@@ -231,7 +231,7 @@ def feature_clause(change: FeatureChange, unit: str = "a snapshot") -> str:
         return f"{_COUNTS[change.feature]} {move_text(change)} {unit}"
     return f"{change.feature.replace('_', ' ')} {move_text(change)}"
 
-# %% ../../nbs/6-internals/findings/04_wording.ipynb #c2ef4527
+# %% ../../nbs/6-internals/findings/04_wording.ipynb #9b1bd5a6
 def pair_text(change: Move) -> str:
     "The two figures, as in '3 to 40'."
     return " to ".join(both_figures(change))
@@ -253,7 +253,7 @@ def _up_and_down(headings: tuple[str, str], changes: Sequence[Move], texts: Sequ
 
 def nodes_sentence(changes: Sequence[NodeChange], *, also: bool = False) -> str:
     "The nodes that rose and fell, with their figures. Empty if there are none."
-    headings = ("Also up", "Also down") if also else ("Up most", "Down most")
+    headings = ("Others that rose", "Others that fell") if also else ("Up most", "Down most")
     texts = [f"{node_text(one.node)} ({one.measure} {pair_text(one)})" for one in changes]
     return _up_and_down(headings, changes, texts)
 
