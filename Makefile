@@ -73,7 +73,7 @@ nb: .venv/.dev
 # README read the stored results, so they come last.
 chapter_4 = $(wildcard $(foreach name,$(1),nbs/4-experiments/*_$(name).ipynb))
 LAST := $(call chapter_4,runtime_and_memory tables_cell_by_cell claims_one_by_one verdicts)
-MEASUREMENTS := $(shell grep -rlF --include="*.ipynb" --exclude-dir=".*" ex.save nbs/5-beyond)
+MEASUREMENTS := $(shell grep -rlE --include="*.ipynb" --exclude-dir=".*" "ex\.(save|measured)" nbs/5-beyond)
 EXPERIMENTS := $(filter-out $(LAST),$(sort $(wildcard nbs/4-experiments/[0-9]*.ipynb)))
 
 # A page opens with a figure of the stored results, so it is drawn again once those are new.
