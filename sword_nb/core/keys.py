@@ -96,7 +96,7 @@ def _spell_and_hash(names: Any, nodes: Integers) -> HashedNames:
     _hash_into(text, keys, starts)
     return HashedNames(text, keys, starts, whole)
 
-# %% ../../nbs/6-internals/core/08_keys.ipynb #06186f8a
+# %% ../../nbs/6-internals/core/08_keys.ipynb #52269f38
 _KNOWN: dict[int, HashedNames] = {}  # by the id of a shared array
 _MOSTLY_IDLE = 4  # times the active nodes: with more, hashing every name does not pay
 _LONGEST_RANGE = 2**17  # whose keys are kept: 3 MB
@@ -113,14 +113,20 @@ class _LastList(threading.local):
     names: list[Any] | None = None
     hashed: HashedNames
 
-    def holds(self, names: list[Any]) -> bool:
+    def _holds(self, names: list[Any]) -> bool:
         with suppress(TypeError):  # pandas' missing value cannot be compared
             return names == self.names
         return False
 
-    def keep(self, names: list[Any]) -> None:
-        self.hashed = _spell_and_hash(names, np.arange(len(names)))
-        self.names = names.copy()
+    def hashed_for(self, names: list[Any], nodes: Integers) -> HashedNames | None:
+        "All of `names`, unless it is better to spell only those of `nodes`."
+        if not self._holds(names):
+            if len(names) > _MOSTLY_IDLE * len(nodes):
+                return None
+            self.hashed = _spell_and_hash(names, np.arange(len(names)))
+            self.names = names.copy()
+        is_mixed = not self.hashed.whole and isinstance(names[nodes[0]], int | np.integer)
+        return None if is_mixed else self.hashed
 
 
 _LAST_LIST = _LastList()
@@ -130,12 +136,8 @@ def hashed_names(names: Any, nodes: Integers) -> tuple[HashedNames, Integers]:
     "Some of `names` with their keys, and the place of each of `nodes` among them."
     if isinstance(names, range) and len(names) <= min(_MOSTLY_IDLE * len(nodes), _LONGEST_RANGE):
         return _hashed_range(names), nodes
-    if isinstance(names, list):
-        if _LAST_LIST.holds(names):
-            return _LAST_LIST.hashed, nodes
-        if len(names) <= _MOSTLY_IDLE * len(nodes):
-            _LAST_LIST.keep(names)
-            return _LAST_LIST.hashed, nodes
+    if isinstance(names, list) and len(nodes) and (hashed := _LAST_LIST.hashed_for(names, nodes)):
+        return hashed, nodes
     shared = isinstance(names, np.ndarray) and names.dtype == object and not names.flags.writeable
     if not shared:
         return _spell_and_hash(names, nodes), np.arange(len(nodes), dtype=nodes.dtype)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['finite_weights', 'Snapshot', 'merged_snapshot']
 
-# %% ../../nbs/6-internals/core/02_snapshots.ipynb #d84746d7
+# %% ../../nbs/6-internals/core/02_snapshots.ipynb #5a955c6b
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .checks import whole_number
-from ..kernels.adjacency import Adjacency, compress, merge_links
+from ..kernels.adjacency import NO_WEIGHTS, Adjacency, add_to_nodes, compress, merge_links
 from ..kernels.compiled import Floats, Integers
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ def _as_adjacency(
         raise ValueError(f"directed=True allows at most {_MAX_SIZE // 2:,} nodes")
     return compress(source, target + n_nodes, weight, 2 * n_nodes)
 
-# %% ../../nbs/6-internals/core/02_snapshots.ipynb #9e146f66
+# %% ../../nbs/6-internals/core/02_snapshots.ipynb #1fc7a9d1
 class Snapshot:
     """One graph: sparse, with its node names and its time.
 
@@ -158,15 +158,22 @@ class Snapshot:
 
     def node_volumes(self) -> tuple[Integers, Floats]:
         "The nodes that have a link, as rising positions in `names`, and the volume of their links."
-        ends = np.concatenate([self.source, self.target], dtype=np.intp)
-        amounts = None if self.weight is None else np.abs(np.concatenate([self.weight] * 2))
+        nodes, totals = self.node_totals()
+        return nodes, totals[0]
+
+    def node_totals(self) -> tuple[Integers, Floats]:
+        "The nodes that have a link, a row of their volumes and a row of their numbers of links."
+        ends, count = [self.source, self.target], self.n_nodes
         if self.is_mostly_idle:
-            nodes, places = np.unique(ends, return_inverse=True)
-            return nodes, np.bincount(places, amounts).astype(np.float64)
-        links = np.bincount(ends)
-        nodes = links.nonzero()[0]
-        volumes = links if amounts is None else np.bincount(ends, amounts)
-        return nodes, volumes[nodes].astype(np.float64)
+            nodes, places = np.unique(np.concatenate(ends), return_inverse=True)
+            ends, count = list(places.astype(np.int32).reshape(2, -1)), len(nodes)
+        totals = np.zeros((2, count))
+        for side in ends:
+            add_to_nodes(side, NO_WEIGHTS if self.weight is None else self.weight, totals)
+        if self.is_mostly_idle:
+            return nodes, totals
+        nodes = totals[1].nonzero()[0]
+        return nodes, totals.take(nodes, axis=1)
 
     def adjacency(
         self, *, weighted: bool = False, directed: bool = False, signed: bool = False

@@ -33,7 +33,7 @@ def busiest(figures: Floats, count: int) -> tuple[Integers, Floats]:
     floors = np.sort(figures, axis=1)[:, -count - 1]
     return np.flatnonzero((figures > floors[:, None]).any(axis=0)), floors
 
-# %% ../../nbs/5-beyond/1-monitor/03_node_volumes.ipynb #a7e4b940
+# %% ../../nbs/5-beyond/1-monitor/03_node_volumes.ipynb #51b4d1a2
 LARGEST_AMOUNT = 1e60  # the root of a sum of such amounts still fits a 32-bit float
 
 
@@ -51,11 +51,10 @@ class _Head(NamedTuple):
 
 def _node_figures(snapshot: Snapshot) -> tuple[Integers, Floats]:
     "The active nodes, and a row for each of `MEASURES`."
-    nodes, volumes = snapshot.node_volumes()
-    partners = volumes
-    if snapshot.weight is not None or snapshot.directed:
-        partners = np.bincount(np.concatenate(snapshot.edges(), dtype=np.intp))[nodes]
-    return nodes, np.array([np.minimum(volumes, LARGEST_AMOUNT), partners])
+    nodes, figures = snapshot.node_totals()
+    if snapshot.directed:  # two links may lead to one partner
+        figures[1] = np.bincount(np.concatenate(snapshot.edges()))[nodes]
+    return nodes, np.minimum(figures, LARGEST_AMOUNT, out=figures)
 
 
 def tally(snapshot: Snapshot, *, by_node: bool = True, signed: bool = False) -> Integers:
