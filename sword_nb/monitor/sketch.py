@@ -27,10 +27,10 @@ from ..kernels.hashing import GOLDEN, scramble
 from ..kernels.probes import hutchinson_traces
 from ..method.moments import counting_is_cheap
 
-# %% ../../nbs/5-beyond/1-monitor/05_sketch.ipynb #928e2c0d
+# %% ../../nbs/5-beyond/1-monitor/05_sketch.ipynb #601aa212
 END_BITS = 12
 _KEY_SHIFT = np.uint64(2 * END_BITS + 1)  # a key leaves room for two ends and the sign
-KEYS = 2 ** (64 - int(_KEY_SHIFT))
+KEYS = 1 << (64 - int(_KEY_SHIFT))
 _SAMPLE = 1024  # edges, on average
 _MOST = _SAMPLE + _SAMPLE // 2
 _NAME_BYTES = 255
